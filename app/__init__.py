@@ -1,0 +1,1 @@
+"""Resilience planning for roads, railways, airports and buildings."""

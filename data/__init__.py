@@ -1,0 +1,1 @@
+"""Cases: tables, validation, networks, metrics and generators."""

@@ -1,0 +1,1 @@
+"""Algorithms and reformulations for any Pyomo scenario model."""
