@@ -1,0 +1,67 @@
+"""LP and MPS files with readable, unique names."""
+
+import re
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import highspy
+import pyomo.environ as pyo
+
+from resilopt.solvers import external, highs
+from resilopt.solvers.errors import UsageError
+from resilopt.solvers.files import replacing
+from resilopt.solvers.matrix import NonlinearModelError, to_matrix
+from resilopt.solvers.sos import active_sets, sos_as_binaries
+
+_LONGEST_NAME = 230  # readers stop at 255, and suffixes are added
+# An LP reader would take these for a number or a keyword.
+_MISREAD = re.compile(
+    r"[\d.(),]|inf|nan|e[\d_]|(e|end|free|st|s\.t\.|bounds?|bin(ary|aries)?|gen(erals?)?|int(egers?)?|sos|semis?"
+    r"|m(in|ax)(imi[sz]e|imum)?|obj|subject|such)$",
+    re.IGNORECASE,
+)
+
+
+class Labeler:
+    """`retrofit['A-1']` becomes `retrofit(A_1)`; a name already taken gets `#2`, `#3` and so on."""
+
+    def __init__(self) -> None:
+        self._uses: dict[str, int] = {}
+
+    def __call__(self, component: Any) -> str:
+        name = component.getname(fully_qualified=True).replace("'", "").replace("[", "(").replace("]", ")")
+        name = re.sub(r"[^\x00-\x7f]", lambda letter: f"u{ord(letter[0]):04x}", name)
+        name = re.sub(r"[^\w.(),]", "_", name)[:_LONGEST_NAME]
+        if _MISREAD.match(name):
+            name = f"_{name}"
+        self._uses[name] = uses = self._uses.get(name, 0) + 1
+        return name if uses == 1 else f"{name}#{uses}"
+
+
+def export_model(model: pyo.Block, path: str | PathLike[str], *, solver: str = "highs") -> Path:
+    """Write `model` as .lp or .mps. Special ordered sets become binaries unless `solver` takes them."""
+    path = Path(path)
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise UsageError(f"Cannot tell the format of {path}. End the name in .lp or .mps.")
+    with replacing(path) as draft, nullcontext() if external.has_sos(solver) else sos_as_binaries(model):
+        if active_sets(model) or not _write_linear(model, draft):
+            model.write(str(draft), io_options={"labeler": Labeler()})
+    return path
+
+
+def _write_linear(model: pyo.Block, path: Path) -> bool:
+    """HiGHS writes exactly what it solves, names unchanged. Return False for a nonlinear model."""
+    try:
+        program, variables, constraints = to_matrix(model)
+    except NonlinearModelError:
+        return False
+    writer, label = highs.load(program), Labeler()
+    for column, variable in enumerate(variables):
+        writer.passColName(column, label(variable))
+    for row, constraint in enumerate(constraints):
+        writer.passRowName(row, label(constraint))
+    if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
+        raise OSError(f"Cannot write {path}")
+    return True

@@ -1,0 +1,115 @@
+"""One run's deadline, gap, solver, seed and progress."""
+
+import copy
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple, Self
+
+from resilopt.solvers.mpi import World, current_world
+from resilopt.solvers.solution import finite_or_none, relative_gap
+
+
+class Progress(NamedTuple):
+    """The best plan's value and the proven bound at one moment."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
+class Run:
+    """What every method is told, and where it reports. The clock starts on creation."""
+
+    def __init__(
+        self,
+        *,
+        time_limit: float | None = None,
+        gap: float = 1e-4,
+        solver: str = "highs",
+        seed: int = 0,
+        on_progress: Callable[[Progress], None] | None = None,
+        world: World | None = None,
+    ) -> None:
+        self.gap = gap
+        self.solver = solver
+        self.seed = seed
+        self.world = world or current_world()
+        self.history: list[Progress] = []
+        self._on_progress = on_progress
+        self._started = time.monotonic()
+        self._deadline = math.inf if time_limit is None else self._started + time_limit
+        self._interrupt = threading.Event()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left: infinite without a limit, zero after Ctrl-C."""
+        return 0.0 if self.interrupted else max(0.0, self._deadline - time.monotonic())
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    @property
+    def stopped(self) -> bool:
+        """Whether this rank should wrap up. Ranks that work in step ask `world.any(run.stopped)`."""
+        return self.remaining == 0.0
+
+    def interrupt(self) -> None:
+        """Ask the method to return its best plan, as Ctrl-C does."""
+        self._interrupt.set()
+
+    def closed(self, objective: float | None, bound: float | None) -> bool:
+        """Whether a plan of this value is within the gap asked of this bound."""
+        gap = relative_gap(objective, bound)
+        return gap is not None and gap <= self.gap
+
+    def record(self, objective: float | None, bound: float | None = None) -> None:
+        """Report the best value and bound so far. None keeps the last one reported."""
+        last = self.history[-1] if self.history else Progress(0.0, None, None)
+        objective, bound = finite_or_none(objective), finite_or_none(bound)
+        point = Progress(
+            self.elapsed, last.objective if objective is None else objective, last.bound if bound is None else bound
+        )
+        if point[1:] != last[1:]:
+            self.history.append(point)
+            if self._on_progress:
+                self._on_progress(point)
+
+    def within(self, seconds: float = math.inf, *, gap: float | None = None, silent: bool = False) -> Self:
+        """A step of this run that ends sooner. A `silent` step solves another problem, so keeps its own history."""
+        step = copy.copy(self)
+        step._deadline = min(self._deadline, time.monotonic() + seconds)
+        step.gap = self.gap if gap is None else gap
+        if silent:
+            step.history, step._on_progress = [], None
+        return step
+
+    def unhurried(self) -> "Run":
+        """A run with no deadline, for work that must finish even after a stop, such as scoring the best plan."""
+        return Run(gap=self.gap, solver=self.solver, seed=self.seed, world=self.world)
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a stop. A second one raises KeyboardInterrupt as usual."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self.interrupt()
+            signal.signal(signal.SIGINT, previous)
+
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
