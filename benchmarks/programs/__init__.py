@@ -1,0 +1,1 @@
+"""Classic stochastic programs, for the benchmarks and the tests."""

@@ -1,0 +1,84 @@
+"""What every method of this package returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pyomo.environ as pyo
+
+from resilopt.decomposition.program import ROOT, Node, Plan
+from resilopt.solvers import Run, Status, UsageError
+from resilopt.solvers.run import Progress
+from resilopt.solvers.solution import finite_or_none, relative_gap
+
+
+@dataclass(frozen=True, kw_only=True)
+class StochasticResult:
+    """A plan, its true value (`objective`), and a proven `bound` on the best value. What is unknown is None or empty.
+
+    `decisions` holds the shared variables' values by node of the tree; the root is ().
+    """
+
+    method: str
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    decisions: Mapping[Node, Plan] = field(default_factory=dict, repr=False)
+    scenario_values: Mapping[str, float] = field(default_factory=dict, repr=False)
+    counts: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+
+    @property
+    def first_stage(self) -> Plan:
+        return self.decisions.get(ROOT, {})
+
+    @property
+    def gap(self) -> float | None:
+        """How far from optimal the plan can be, as a share of its value."""
+        return relative_gap(self.objective, self.bound)
+
+    def load(self, model: pyo.Block) -> None:
+        """Put the first stage into the variables of the same names, to be read by index."""
+        if self.objective is None:
+            raise UsageError(f"There is no plan to load: {self.method} ended with status '{self.status}'.")
+        for variable in model.component_data_objects(pyo.Var):
+            name = variable.getname(fully_qualified=True, relative_to=model)
+            if name in self.first_stage:
+                variable.set_value(self.first_stage[name], skip_validation=True)
+
+
+def conclude(
+    method: str,
+    run: Run,
+    sign: float,
+    *,
+    objective: float | None = None,
+    bound: float | None = None,
+    infeasible: bool = False,
+    decisions: Mapping[Node, Plan] | None = None,
+    scenario_values: Mapping[str, float] | None = None,
+    counts: Mapping[str, int] | None = None,
+    notes: tuple[str, ...] = (),
+) -> StochasticResult:
+    """The result, with the status that its figures earn. They are in the program's own sense."""
+    objective, bound = finite_or_none(objective), None if infeasible else finite_or_none(bound)
+    if objective is None:
+        status = Status.INFEASIBLE if infeasible else Status.NO_SOLUTION
+    else:
+        if bound is not None and sign * bound > sign * objective - 1e-9 * abs(objective):
+            bound = objective  # they differ by the solver's rounding
+        status = Status.OPTIMAL if run.closed(objective, bound) else Status.FEASIBLE
+    run.record(objective, bound)
+    return StochasticResult(
+        method=method,
+        status=status,
+        objective=objective,
+        bound=bound,
+        decisions=decisions or {},
+        scenario_values=scenario_values or {},
+        counts=dict(counts or {}),
+        notes=notes,
+        seconds=run.elapsed,
+        history=tuple(run.history),
+    )
