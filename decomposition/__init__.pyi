@@ -1,8 +1,15 @@
+from .benders import integer_l_shaped as integer_l_shaped
+from .benders import l_shaped as l_shaped
+from .conversion import from_mpisppy as from_mpisppy
+from .conversion import to_mpisppy as to_mpisppy
 from .criteria import CVaR as CVaR
+from .cuts import Cut as Cut
+from .cuts import Outcome as Outcome
 from .evaluation import evaluate as evaluate
 from .evaluation import solve_scenario as solve_scenario
 from .extensive import solve_extensive as solve_extensive
 from .extensive_model import extensive_form as extensive_form
 from .failures import SubproblemError as SubproblemError
+from .hedging.method import progressive_hedging as progressive_hedging
 from .program import StochasticProgram as StochasticProgram
 from .result import StochasticResult as StochasticResult

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from resilopt.solvers import UsageError
+from resilopt.solvers.resolvable import Indices, Resolvable
 from resilopt.solvers.solution import Floats
 
 
@@ -42,3 +44,21 @@ def combined_loss(criterion: Criterion, losses: Floats, probabilities: Floats) -
     """The criterion's value. A loss of −∞ stands for an unknown bound, and matters only if it has weight."""
     weights = risk_weights(criterion, losses, probabilities)
     return float(weights[weights > 0] @ losses[weights > 0])
+
+
+def add_losses(solver: Resolvable, criterion: Criterion, probabilities: Floats) -> Indices:
+    """Append a free column per loss, and add their criterion to the objective.
+
+    Worst case: min t with loss ≤ t. CVaR: min t + Σ p·excess / (1 − α) with loss ≤ t + excess.
+    """
+    count = len(probabilities)
+    weight = criterion.weight if isinstance(criterion, CVaR) else float(criterion == "worst-case")
+    losses = solver.add_columns((1 - weight) * probabilities, -np.inf, np.inf)
+    if weight:
+        terms = [losses, np.repeat(solver.add_columns([weight], -np.inf, np.inf), count)]
+        if isinstance(criterion, CVaR):
+            terms.append(solver.add_columns(weight * probabilities / (1 - criterion.alpha), 0, np.inf))
+        signs = np.tile([1.0, -1.0, -1.0][: len(terms)], count)
+        entries = (signs, np.column_stack(terms).ravel(), np.arange(count + 1) * len(terms))
+        solver.add_rows(csr_array(entries, shape=(count, solver.column_count)), upper=0)
+    return losses

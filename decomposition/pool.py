@@ -1,6 +1,6 @@
 """Scenario models compiled once, each on the rank that owns it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -96,10 +96,10 @@ class Stopped(Exception):
 class ScenarioPool:
     """This rank's subproblems, and the names of every node's decisions. All ranks make the same calls.
 
-    Raises Stopped if the run ends before all scenarios are built.
+    The first stage's order starts with `first_names`. Raises Stopped if the run ends before all scenarios are built.
     """
 
-    def __init__(self, program: StochasticProgram, run: Run) -> None:
+    def __init__(self, program: StochasticProgram, run: Run, first_names: Sequence[str] = ()) -> None:
         self.program = program
         self.world = run.world
         self.local: dict[str, Subproblem] = {}
@@ -107,7 +107,7 @@ class ScenarioPool:
             if not built:
                 raise Stopped
         self.sign = common_sign(dict(self.map(lambda subproblem: (subproblem.name, subproblem.sign))))
-        order: dict[Node, dict[str, int]] = {}
+        order = {ROOT: {name: slot for slot, name in enumerate(first_names)}}
         for names in self.map(lambda subproblem: subproblem.names):
             for node, shared in names.items():
                 slots = order.setdefault(node, {})

@@ -1,6 +1,6 @@
 """What every method of this package returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
@@ -82,3 +82,8 @@ def conclude(
         seconds=run.elapsed,
         history=tuple(run.history),
     )
+
+
+def listing(names: Sequence[str], shown: int = 10) -> str:
+    """Names for a note, without a thousand of them."""
+    return ", ".join(map(repr, names[:shown])) + (f" and {len(names) - shown} more" if len(names) > shown else "")

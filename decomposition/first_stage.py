@@ -1,0 +1,154 @@
+"""The first stage on its own: gathered from the scenario models, or read from a model of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, vstack
+
+from resilopt.decomposition.pool import ScenarioPool, Subproblem
+from resilopt.decomposition.program import ROOT, Plan, StochasticProgram, stage_variables
+from resilopt.decomposition.running import on_every_rank
+from resilopt.solvers import Run, UsageError
+from resilopt.solvers.matrix import LinearProgram, to_matrix
+from resilopt.solvers.mpi import World
+from resilopt.solvers.resolvable import Resolvable
+from resilopt.solvers.solution import Floats
+from resilopt.solvers.sos import sos_as_binaries
+
+# Lower bound, upper bound, and (slot, weight) pairs.
+_Row = tuple[float, float, tuple[tuple[int, float], ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """`arrays` minimises a loss that all scenarios share. Its first columns are the decisions, in `names`' order."""
+
+    names: Sequence[str]
+    arrays: LinearProgram
+    sign: float
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def cost(self) -> Floats:
+        return self.arrays.cost[: self.size]
+
+    @property
+    def integer(self) -> NDArray[np.bool_]:
+        return self.arrays.integer[: self.size]
+
+    def plan(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self.names, point.tolist(), strict=True))
+
+    def point(self, plan: Plan) -> Floats:
+        if differing := set(plan).symmetric_difference(self.names):
+            raise UsageError(f"The start and the first stage differ in {min(differing)!r}. Give each decision a value.")
+        return np.array([plan[name] for name in self.names], dtype=float)
+
+    def admits(self, point: Floats, *, relaxed: bool = False) -> bool:
+        """Whether the first stage's own constraints hold at `point`; if `relaxed`, integrality aside."""
+        lower, upper = self.arrays.lower.copy(), self.arrays.upper.copy()
+        lower[: self.size] = np.maximum(lower[: self.size], point)
+        upper[: self.size] = np.minimum(upper[: self.size], point)
+        fixed = replace(self.arrays, lower=lower, upper=upper, integer=self.arrays.integer & (not relaxed))
+        return bool(np.isfinite(point).all()) and Resolvable(fixed).solve(Run(world=World())).found
+
+
+def read_first_stage(program: StochasticProgram, model: pyo.ConcreteModel) -> FirstStage:
+    """From a model that holds the decisions, their constraints and their cost."""
+    decisions = stage_variables(model, program.stages[0], "master")
+    with sos_as_binaries(model):
+        arrays, variables, _ = to_matrix(model)
+    position = {id(variable): column for column, variable in enumerate(variables)}
+    own = [position.pop(id(variable)) for variable in decisions.values()]
+    if priced := [variables[column].name for column in position.values() if arrays.cost[column]]:
+        raise UsageError(f"The master's objective uses {priced[0]}, which is not a decision. List it in first_stage.")
+    order, sign = [*own, *position.values()], -1.0 if arrays.maximize else 1.0
+    arrays = replace(
+        arrays,
+        cost=sign * arrays.cost[order],
+        lower=arrays.lower[order],
+        upper=arrays.upper[order],
+        integer=arrays.integer[order],
+        matrix=csr_array(arrays.matrix[:, order]),
+        maximize=False,
+        offset=sign * arrays.offset,
+    )
+    return FirstStage(list(decisions), arrays, sign)
+
+
+def gather_first_stage(pool: ScenarioPool, given: FirstStage | None = None) -> FirstStage:
+    """Move every scenario's bounds and rows on the first stage alone out of its solver, and add them to `given`."""
+    names = pool.names[ROOT]
+    if given and len(names) > given.size:
+        raise UsageError(f"The scenarios decide {names[given.size]}, but the master does not. Declare it there too.")
+    if given and given.sign != pool.sign:
+        raise UsageError("One of the master and the scenarios minimises, and the other maximises. Give all one sense.")
+    arrays = given.arrays if given else _unconstrained(_first_cost(pool))
+    lower, upper, integer = arrays.lower.copy(), arrays.upper.copy(), arrays.integer.copy()
+
+    def own_part() -> tuple[Floats, Floats, NDArray[np.bool_], set[_Row]]:
+        rows: set[_Row] = set()
+        for subproblem in pool.local.values():
+            slots, columns = subproblem.slots[ROOT], subproblem.columns[ROOT]
+            lower[slots] = np.maximum(lower[slots], subproblem.arrays.lower[columns])
+            upper[slots] = np.minimum(upper[slots], subproblem.arrays.upper[columns])
+            integer[slots] |= subproblem.arrays.integer[columns]
+            rows.update(_detach_rows(subproblem))
+        return lower, upper, integer, rows
+
+    lowers, uppers, integers, row_sets = zip(*on_every_rank(pool.world, own_part), strict=True)
+    arrays = replace(
+        arrays, lower=np.max(lowers, axis=0), upper=np.min(uppers, axis=0), integer=np.any(integers, axis=0)
+    )
+    return FirstStage(names, _with_rows(arrays, sorted(set().union(*row_sets))), pool.sign)
+
+
+def _first_cost(pool: ScenarioPool) -> Floats:
+    """The first scenario's costs of the decisions. Cuts carry whatever other scenarios' costs differ by."""
+    cost = np.zeros(len(pool.names[ROOT]))
+    if pool.world.is_root:
+        first = next(iter(pool.local.values()))
+        cost[first.slots[ROOT]] = first.arrays.cost[first.columns[ROOT]]
+    return pool.world.broadcast(cost)
+
+
+def _unconstrained(cost: Floats) -> LinearProgram:
+    size, none = len(cost), np.zeros(0)
+    free = np.full(size, np.inf)
+    return LinearProgram(cost, -free, free, np.zeros(size, dtype=bool), csr_array((0, size)), none, none)
+
+
+def _detach_rows(subproblem: Subproblem) -> list[_Row]:
+    """Left in, these rows would blur the duals, and could reject a plan over the master's rounding."""
+    arrays, matrix = subproblem.arrays, subproblem.arrays.matrix
+    slot = np.full(len(arrays.cost), -1)
+    slot[subproblem.columns[ROOT]] = subproblem.slots[ROOT]
+    entry_slots = slot[matrix.indices]
+    recourse_entries = np.concatenate([[0], np.cumsum(entry_slots < 0)])
+    own = np.flatnonzero(np.diff(recourse_entries[matrix.indptr]) == 0)
+    subproblem.solver.set_row_bounds(own, -np.inf, np.inf)
+    rows = []
+    for row in own:
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = sorted(zip(entry_slots[span].tolist(), matrix.data[span].tolist(), strict=True))
+        rows.append((float(arrays.row_lower[row]), float(arrays.row_upper[row]), tuple(terms)))
+    return rows
+
+
+def _with_rows(arrays: LinearProgram, rows: Sequence[_Row]) -> LinearProgram:
+    slots = np.array([slot for *_, terms in rows for slot, _ in terms], dtype=np.int32)
+    weights = np.array([weight for *_, terms in rows for _, weight in terms], dtype=float)
+    starts = np.cumsum([0, *(len(terms) for *_, terms in rows)])
+    matrix = csr_array((weights, slots, starts), shape=(len(rows), len(arrays.cost)))
+    return replace(
+        arrays,
+        matrix=csr_array(vstack([arrays.matrix, matrix])),
+        row_lower=np.append(arrays.row_lower, [row[0] for row in rows]),
+        row_upper=np.append(arrays.row_upper, [row[1] for row in rows]),
+    )
