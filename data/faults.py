@@ -1,0 +1,46 @@
+"""What is wrong with a case: each fault names its place and its remedy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+_MOST_LISTED = 50
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`row` counts as a spreadsheet does. `absent` marks a table or column that is not there at all."""
+
+    file: str
+    row: int | None
+    column: str | None
+    problem: str
+    remedy: str
+    absent: bool = False
+
+    def __str__(self) -> str:
+        place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]
+        return f"{', '.join(part for part in place if part)}: {self.problem}. {self.remedy}"
+
+
+class CaseError(ValueError):
+    """A case cannot be used as it is. `faults` lists every reason found."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = tuple(dict.fromkeys(faults))
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        count = len(self.faults)
+        lines = [f"The case has {count} fault{'s' * (count != 1)}:"]
+        lines += [f"  {fault}" for fault in self.faults[:_MOST_LISTED]]
+        if count > _MOST_LISTED:
+            lines.append(f"  … and {count - _MOST_LISTED} more; `resilopt check --json` lists them all.")
+        return "\n".join(lines)
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A question that ends in a space, or nothing if no choice is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.75)
+    return f"Did you mean {by_lower_case[near[0]]!r}? " if near else ""
