@@ -50,13 +50,6 @@ class World:
         parts = self.allgather([function(item) for item in self.share(items)])
         return [parts[position % self.size][position // self.size] for position in range(len(items))]
 
-    def abort(self, status: int) -> None:
-        """End every rank now: the others may be waiting for this one."""
-        if self.size > 1:
-            sys.stderr.flush()
-            time.sleep(0.2)  # mpiexec drops output that it has not yet forwarded
-            self.comm.Abort(status)
-
 
 @cache
 def current_world() -> World:
@@ -80,12 +73,22 @@ def current_world() -> World:
             "Use the mpiexec of the same installation."
         )
     if world.size > 1:
-        sys.excepthook = _abort_all_ranks
+        sys.excepthook = _report_and_abort
     return world
 
 
-def _abort_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+def abort_all_ranks(status: int) -> None:
+    """End every rank now, since the others may be waiting for this one. Alone, do nothing."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.COMM_WORLD.Get_size() > 1:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.2)  # mpiexec drops output that it has not yet forwarded
+        mpi.COMM_WORLD.Abort(status)
+
+
+def _report_and_abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     world = current_world()
     print(f"Rank {world.rank} of {world.size} failed:", file=sys.stderr)
     traceback.print_exception(kind, error, trace)
-    world.abort(1)
+    abort_all_ranks(1)

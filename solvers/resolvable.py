@@ -25,16 +25,16 @@ class Resolvable:
 
     def __init__(self, program: LinearProgram) -> None:
         self.maximize = program.maximize
-        self._highs = highs.load(program)
+        self._highs: Any = highs.load(program)  # highspy's stubs lag behind its methods
         self._integer = program.integer.copy()
 
     @property
     def column_count(self) -> int:
-        return self._highs.getNumCol()
+        return int(self._highs.getNumCol())
 
     @property
     def row_count(self) -> int:
-        return self._highs.getNumRow()
+        return int(self._highs.getNumRow())
 
     def program(self) -> LinearProgram:
         """A copy of the arrays as edited so far."""

@@ -64,6 +64,7 @@ class Result:
     bound: float | None = None
     seconds: float = 0.0
     case: str = ""
+    case_notes: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
