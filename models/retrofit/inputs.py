@@ -1,0 +1,113 @@
+"""What Stage I reads from a case."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.case import Case
+from resilopt.data.network import Flags, Floats, positions_in
+from resilopt.data.pathway_metrics import PathwayMetrics
+from resilopt.data.pathways import pathways_of
+from resilopt.data.polynomial import Polynomial
+from resilopt.data.reader import Reader
+from resilopt.data.roads import CLOSED_FROM, RoadNetwork, read_road_network
+from resilopt.data.schema import SAMPLES
+from resilopt.models.names import named_positions
+from resilopt.models.retrofit.settings import RetrofitSettings
+from resilopt.solvers import UsageError
+
+RETROFITTED_RELIABILITY = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class RetrofitInputs:
+    """RIPW is `objective` at `high` for the retrofitted bridges and `low` for the others.
+
+    `failed` has a row per damage sample, or is None where bridges fail independently.
+    """
+
+    case: Case
+    settings: RetrofitSettings
+    road: RoadNetwork
+    failed: Flags | None
+    included: Flags
+    excluded: Flags
+
+    @property
+    def budget(self) -> float:
+        if self.settings.budget is None:
+            raise UsageError(
+                f"retrofit needs a budget; all bridges together cost {self.cost.sum():,.10g}. "
+                "Give --budget, budget=..., or `budget = ...` under [retrofit] in case.toml."
+            )
+        return self.settings.budget
+
+    @cached_property
+    def cost(self) -> Floats:
+        return self.road.bridge_values("retrofit_cost")
+
+    @cached_property
+    def reliability(self) -> Floats:
+        return self.road.bridge_values("reliability") if self.failed is None else 1 - self.failed.mean(axis=0)
+
+    @cached_property
+    def retrofitted_reliability(self) -> Floats:
+        given = np.nan_to_num(self.road.bridge_values("retrofitted_reliability"), nan=RETROFITTED_RELIABILITY)
+        return np.maximum(given, self.reliability)
+
+    @cached_property
+    def low(self) -> Floats:
+        return self.reliability if self.failed is None else np.zeros(len(self.cost))
+
+    @cached_property
+    def high(self) -> Floats:
+        """With samples, the share of its failures that a retrofit prevents, so that it reaches its new reliability."""
+        if self.failed is None:
+            return self.retrofitted_reliability
+        return (self.retrofitted_reliability - self.reliability) / np.maximum(1 - self.reliability, 1e-12)
+
+    @cached_property
+    def metrics(self) -> PathwayMetrics:
+        return PathwayMetrics(self.road, pathways_of(self.case, self.road, self.settings.pathways))
+
+    @cached_property
+    def ripw(self) -> Polynomial:
+        """RIPW in the bridges' reliabilities."""
+        return self.metrics.polynomial("ripw")
+
+    @cached_property
+    def objective(self) -> Polynomial:
+        """In a sample, a path depends only on its bridges that fail there."""
+        return self.ripw if self.failed is None else self.ripw.averaged(self.failed)
+
+    def levels(self, chosen: Flags) -> Floats:
+        return np.where(chosen, self.high, self.low)
+
+    def value(self, chosen: Flags) -> float:
+        return self.objective.value(self.levels(chosen))
+
+    def affordable(self, chosen: Flags, budget: float) -> bool:
+        return bool(self.cost @ chosen <= budget * (1 + 1e-12))
+
+
+def read_inputs(reader: Reader, case: Case, settings: RetrofitSettings) -> RetrofitInputs:
+    sampled = settings.failures == "samples"
+    road = read_road_network(reader, ("retrofit_cost",) if sampled else ("reliability", "retrofit_cost"))
+    samples = reader.table(SAMPLES, ("damage",)) if sampled else None
+    if samples is not None and samples.empty and reader.has(SAMPLES):
+        reader.fault(SAMPLES, None, None, "the table has no rows", "List each sample's damaged bridges.")
+    reader.raise_faults()
+    everything = np.arange(len(road.bridges))
+    included = np.isin(everything, named_positions(road.bridge_ids, settings.include, "bridge", "include"))
+    excluded = np.isin(everything, named_positions(road.bridge_ids, settings.exclude, "bridge", "exclude"))
+    failed = None if samples is None else _failures(road, samples)
+    return RetrofitInputs(case, settings, road, failed, included, excluded)
+
+
+def _failures(road: RoadNetwork, samples: pd.DataFrame) -> Flags:
+    sample, names = pd.factorize(samples["sample"], sort=True)
+    failed = np.zeros((len(names), len(road.bridges)), dtype=bool)
+    failed[sample, positions_in(road.bridge_ids, samples["bridge"])] = samples["damage"] >= CLOSED_FROM
+    return failed

@@ -1,0 +1,50 @@
+"""Stage I's public face."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from resilopt.data.network import Flags
+from resilopt.data.reader import Reader
+from resilopt.models.method import Method, Score, lazily
+from resilopt.models.problem import Problem
+from resilopt.models.retrofit import cutting_planes, model, plan
+from resilopt.models.retrofit.inputs import RetrofitInputs, read_inputs
+from resilopt.models.retrofit.settings import RetrofitSettings
+from resilopt.solvers import Run
+
+
+class Retrofit(Problem[RetrofitInputs, RetrofitSettings, Flags]):
+    """Which bridges to retrofit within a budget, to keep the most reliable independent pathways (RIPW).
+
+    A plan for `evaluate` is a list of bridge ids.
+    """
+
+    name = "retrofit"
+    sense = "maximize"
+    settings_type = RetrofitSettings
+    methods: ClassVar = {
+        "auto": Method("Branch and cut on RIPW's concave envelope.", cutting_planes.solve, ("front_points",), 60),
+        "extensive": Method("The explicit model, by the solver alone."),
+        "nsga2": Method(
+            "The paper's genetic search; no bound.",
+            lazily("resilopt.models.retrofit.nsga2:solve"),
+            ("population", "generations"),
+            heuristic=True,
+        ),
+    }
+
+    def _read(self, reader: Reader) -> RetrofitInputs:
+        return read_inputs(reader, self.case, self.settings)
+
+    def _build(self) -> pyo.ConcreteModel:
+        return model.build(self._inputs)
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Flags:
+        return plan.plan_in(model)
+
+    def _plan_from(self, given: Any) -> Flags:
+        return plan.plan_from(self._inputs, given)
+
+    def _score(self, chosen: Flags, run: Run) -> Score:
+        return plan.score(self._inputs, chosen)
