@@ -1,0 +1,15 @@
+from .data.case import Case as Case
+from .data.faults import CaseError as CaseError
+from .data.loading import load_case as load_case
+from .models.airport import AirportResilience as AirportResilience
+from .models.building import BuildingEvacuation as BuildingEvacuation
+from .models.emergency import EmergencyRepair as EmergencyRepair
+from .models.max_flow import AllPairsMaxFlow as AllPairsMaxFlow
+from .models.protection import InfrastructureProtection as InfrastructureProtection
+from .models.recovery import Recovery as Recovery
+from .models.relief_network import ReliefNetwork as ReliefNetwork
+from .models.retrofit import Retrofit as Retrofit
+from .models.travel_time import TravelTimeResilience as TravelTimeResilience
+from .solvers import Result as Result
+from .solvers import UsageError as UsageError
+from .solvers import load_result as load_result

@@ -1,0 +1,1 @@
+"""The `resilopt` command: one module per sub-command, each with a `command`."""

@@ -1,0 +1,55 @@
+"""resilopt check CASE"""
+
+from dataclasses import asdict
+
+import click
+
+from resilopt.cli.console import say, say_json
+from resilopt.cli.options import case_argument, json_option
+from resilopt.data.case import Case
+from resilopt.data.faults import CaseError, Fault
+from resilopt.data.loading import open_case
+from resilopt.models.catalog import PROBLEMS, Entry
+from resilopt.solvers import UsageError
+
+
+@click.command("check")
+@case_argument
+@json_option
+def command(case: str, as_json: bool) -> None:
+    """List a case's faults, and the problems that it is ready for."""
+    opened = open_case(case)
+    common = opened.reading().faults
+    faults, warnings, lacking = list(common), list[str](), {}
+    for entry in PROBLEMS:
+        found, remarks = _findings(entry, opened)
+        absent = [fault for fault in found if fault.absent and fault not in common]
+        # A case need not serve every problem, only those that case.toml has settings for.
+        if absent and not {entry.name, entry.alias} & set(opened.settings):
+            lacking[entry.name] = [" ".join(filter(None, (fault.file, fault.column))) for fault in absent]
+        else:
+            faults += found
+            warnings += remarks
+    ready = [] if faults else [entry.name for entry in PROBLEMS if entry.name not in lacking]
+    warnings = list(dict.fromkeys(warnings))
+    if as_json:
+        listed = [asdict(fault) for fault in dict.fromkeys(faults)]
+        say_json({"case": opened.name, "ready": ready, "lacking": lacking, "faults": listed, "warnings": warnings})
+    if faults:
+        raise CaseError(faults)
+    if not as_json:
+        say(f"{opened.name}: no faults. Ready for: {', '.join(ready) or 'no problem yet'}.")
+        for name, needs in lacking.items():
+            say(f"  {name} would need: {', '.join(dict.fromkeys(needs))}")
+        for warning in warnings:
+            say(f"Note: {warning}")
+
+
+def _findings(entry: Entry, case: Case) -> tuple[tuple[Fault, ...], tuple[str, ...]]:
+    try:
+        return (), entry.load()(case).warnings
+    except CaseError as error:
+        return error.faults, ()
+    except UsageError as error:
+        problem = str(error).removeprefix("case.toml, ").rstrip(".?")
+        return (Fault("case.toml", None, None, problem, "Correct the setting."),), ()

@@ -1,0 +1,77 @@
+"""The entry point: finds the sub-command, and turns errors into messages and exit statuses."""
+
+import sys
+import traceback
+from importlib import import_module
+
+import click
+
+from resilopt.cli.lazy_group import LazyGroup
+
+BAD_INPUT, BUG, INTERRUPTED = 2, 1, 130
+
+_COMMANDS = {
+    "plan": ("plan", "Stages I to III for a road network, and one HTML report."),
+    "solve": ("solve", "Solve one problem."),
+    "export": ("export", "Write a problem's model as an LP or MPS file."),
+    "study": ("study", "Solve over a grid of settings, also under mpiexec."),
+    "metrics": ("metrics", "Measure a road network, as damaged and intact."),
+    "assign": ("assign", "Assign traffic to routes."),
+    "check": ("check", "List a case's faults, and the problems that it is ready for."),
+    "import": ("import_", "Turn TNTP, GMNS or GraphML into a case folder."),
+    "examples": ("examples", "List the bundled cases, or copy one to edit."),
+}
+
+
+@click.group(
+    cls=LazyGroup,
+    summaries={name: summary for name, (_, summary) in _COMMANDS.items()},
+    load=lambda name: import_module(f"resilopt.cli.{_COMMANDS[name][0]}").command,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="CASE is a folder, an .xlsx workbook, a *_net.tntp file or example:NAME. "
+    "Exit status: 0 with a plan, 2 for bad input or usage, 3 with no plan, 1 for a bug.",
+)
+@click.version_option(package_name="resilopt")
+def cli() -> None:
+    """What to protect before a disaster, and what to repair first after it.
+
+    Try: resilopt plan example:county --out out
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    try:
+        return int(cli.main(arguments, prog_name="resilopt", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        click.echo("Interrupted; nothing was written.", err=True)
+        return INTERRUPTED
+    except Exception as error:
+        return _explain(error)
+
+
+def main() -> None:
+    status = run()
+    if status in (BAD_INPUT, BUG, INTERRUPTED) and "mpi4py.MPI" in sys.modules:
+        from resilopt.solvers.mpi import abort_all_ranks
+
+        abort_all_ranks(status)
+    sys.exit(status)
+
+
+def _explain(error: Exception) -> int:
+    from resilopt.data.faults import CaseError
+    from resilopt.solvers import UsageError
+
+    if isinstance(error, CaseError | UsageError):
+        click.echo(f"Error: {error}", err=True)
+    elif isinstance(error, OSError):
+        click.echo(f"Error: {error}. Check the path, its permissions and the free space.", err=True)
+    else:
+        traceback.print_exception(error)
+        click.echo("This is a bug in resilopt. Please report it, with the lines above.", err=True)
+        return BUG
+    return BAD_INPUT

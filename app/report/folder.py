@@ -1,0 +1,45 @@
+"""The files of a saved result, written all together or not at all."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from resilopt.report.csv_files import csv_bytes
+from resilopt.solvers import Result
+from resilopt.solvers.files import refuse_foreign_files, write_folder
+from resilopt.solvers.mpi import current_world
+from resilopt.solvers.result import RESULT_FILE
+
+REPORT_FILE = "report.html"
+
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """Everything that stores a result, but for its report."""
+    return {f"{name}.csv": csv_bytes(table) for name, table in result.tables.items()}
+
+
+def save_output(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> Path:
+    """Write `files`, and last `record` as result.json, which lists them so that the next run may replace them."""
+    if current_world().is_root:
+        everything = {**files, RESULT_FILE: json_bytes({**record, "files": list(files)})}
+        write_folder(folder, everything, replaces=_earlier_files(folder))
+    return folder / REPORT_FILE
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse before a long solve what `save_output` would refuse after it: above all, a case's own folder."""
+    refuse_foreign_files(folder, (RESULT_FILE, REPORT_FILE, "links.csv", "bridges.csv"), _earlier_files(folder))
+
+
+def json_bytes(record: Mapping[str, Any]) -> bytes:
+    return json.dumps(record, indent=1, allow_nan=False).encode()
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    try:
+        names = json.loads((folder / RESULT_FILE).read_bytes())["files"]
+        inside = [name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [*inside, RESULT_FILE]
