@@ -44,3 +44,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.75)
     return f"Did you mean {by_lower_case[near[0]]!r}? " if near else ""
+
+
+def refusal(file: object, problem: str, remedy: str, row: int | None = None) -> CaseError:
+    """The error for a file that cannot be read any further."""
+    return CaseError([Fault(str(file), row, None, problem, remedy)])

@@ -12,6 +12,7 @@ from resilopt.data.case import Case
 from resilopt.data.faults import CaseError, Fault
 from resilopt.data.folder import read_folder
 from resilopt.data.graphs import tables_of_graph
+from resilopt.data.importers.tntp import read_tntp
 from resilopt.data.sheet import Sheet
 
 if TYPE_CHECKING:
@@ -41,5 +42,7 @@ def open_case(source: Source) -> Case:
 def _open_path(path: Path) -> Case:
     if path.is_dir():
         return read_folder(path)
+    if path.is_file() and path.suffix.lower() == ".tntp":
+        return read_tntp(path)
     problem = "this is not a case" if path.exists() else "there is no such file or folder"
     raise CaseError([Fault(str(path), None, None, problem, "Name a case's folder, or example:NAME.")])

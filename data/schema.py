@@ -44,6 +44,8 @@ LINKS = Table(
         Column("free_flow_time"),
         Column("b"),
         Column("power"),
+        Column("toll", default=0.0),
+        Column("flow"),
         Column("expansion_cost"),
         Column("expansion_max"),
         Column("retrofit_cost"),

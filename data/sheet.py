@@ -1,5 +1,7 @@
 """A table as the user wrote it: text cells that remember where they came from."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,3 +36,13 @@ def cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return str(value).strip()
+
+
+def link_names(ends: Iterable[tuple[object, object]]) -> list[str]:
+    """Ids for links that have none: 1-2, and 1-2#2 for a second link between the same nodes."""
+    names, uses = [], Counter[str]()
+    for tail, head in ends:
+        name = f"{cell_text(tail)}-{cell_text(head)}"
+        uses[name] += 1
+        names.append(name if uses[name] == 1 else f"{name}#{uses[name]}")
+    return names

@@ -1,0 +1,1 @@
+"""Road networks in other formats, as cases."""
