@@ -1,0 +1,1 @@
+"""Progressive hedging: mpi-sppy runs the iteration, and compiled scenario models do the solving."""

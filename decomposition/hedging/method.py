@@ -1,0 +1,110 @@
+"""Progressive hedging, from the options to the result."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+from resilopt.decomposition.hedging.driver import CompiledPH
+from resilopt.decomposition.hedging.library import quiet
+from resilopt.decomposition.hedging.penalty import Rho
+from resilopt.decomposition.hedging.plans import Score
+from resilopt.decomposition.hedging.state import Hedging
+from resilopt.decomposition.hedging.team import Team
+from resilopt.decomposition.hedging.wheel import TEAMS, has_room_for_spokes, spin, team_of
+from resilopt.decomposition.pool import Stopped
+from resilopt.decomposition.program import StochasticProgram
+from resilopt.decomposition.result import StochasticResult, conclude
+from resilopt.decomposition.running import RunOptions, on_every_rank, running
+from resilopt.solvers import Run, UsageError
+
+_METHOD = "progressive-hedging"
+
+
+def progressive_hedging(
+    program: StochasticProgram,
+    *,
+    rho: Rho = None,
+    iterations: int = 200,
+    score: Score | None = None,
+    models_relax: bool = False,
+    spokes: bool = True,
+    **options: Unpack[RunOptions],
+) -> StochasticResult:
+    """Solve scenarios apart and price their disagreement away. Any tree; linear models, with or without integers.
+
+    The plan is feasible and evaluated, and the bound is Lagrangian; with integers a gap may remain between them.
+    `rho` is one number, or numbers by variable name. By default it follows the costs, and adapts.
+
+    `score(decisions)` replaces the evaluation of candidate plans, and is called on every rank. It returns the true
+    objective with the decisions, which it may have repaired, or None. There is then a bound only if `models_relax`
+    vouches that the scenario models never make a plan look worse than `score` does.
+
+    On a multiple of three ranks, and without `score`, two thirds of them become spokes unless `spokes` is False.
+    """
+    _check(program, rho, iterations)
+    with running(options) as run, quiet():
+        teams = TEAMS if spokes and score is None and has_room_for_spokes(run.world) else 1
+        own_run = run.within()
+        own_run.world = team_of(run.world) if teams > 1 else run.world
+        states: list[Hedging] = []
+
+        def begin() -> bool:
+            try:
+                states.append(Hedging(Team(program, own_run), rho, score, bounding=score is None or models_relax))
+            except Stopped:
+                return False
+            return True
+
+        if not all(on_every_rank(run.world, begin)):
+            return conclude(_METHOD, run, 1.0)
+        if not run.world.any(states[0].finished):
+            _iterate(states[0], run, iterations, teams)
+        return _result(states[0], run, teams)
+
+
+def _check(program: StochasticProgram, rho: Rho, iterations: int) -> None:
+    if program.criterion != "expectation":
+        raise UsageError(
+            f"progressive_hedging takes the expectation, not {program.criterion}. Use l_shaped, integer_l_shaped "
+            "or solve_extensive."
+        )
+    given = [] if rho is None else rho.values() if isinstance(rho, Mapping) else [rho]
+    if not all(0 < value < float("inf") for value in given) or iterations < 0:
+        raise UsageError(f"rho={rho} must be above 0, and iterations={iterations} at least 0.")
+
+
+def _iterate(state: Hedging, run: Run, iterations: int, teams: int) -> None:
+    if teams > 1:
+        driver = spin(run.world, state, iterations)
+    else:
+        driver = CompiledPH(state, iterations)
+        driver.iterate()
+    driver.free_communicators()
+    for error in run.world.allgather(driver.error):
+        if error:
+            raise error
+    # The last points may not have been looked at yet, and only the hub has them.
+    is_hub, settled = run.world.rank % teams == 0, run.world.any(state.closed or state.finder.infeasible)
+    on_every_rank(run.world, lambda: state.check(last=True) if is_hub and not settled else None)
+
+
+def _result(state: Hedging, run: Run, teams: int) -> StochasticResult:
+    world, sign = run.world, state.team.pool.sign
+    best = min(world.allgather(state.finder.best)[:teams], key=lambda incumbent: incumbent.loss)
+    bound = max(world.allgather(state.bound))
+    notes = [f"Scenario {name!r} is infeasible whatever is decided." for name in state.impossible[:10]]
+    if not state.bounding:
+        notes.append("There is no bound, because the scenario models are not known to relax the scored objective.")
+    if teams > 1:
+        state.team.world.comm.Free()
+    return conclude(
+        _METHOD,
+        run,
+        sign,
+        objective=sign * best.loss,
+        bound=sign * bound if state.bounding else None,
+        infeasible=world.any(bool(state.impossible) or state.finder.infeasible),
+        decisions=best.decisions,
+        scenario_values=best.scenario_values,
+        counts={"iterations": world.broadcast(state.iterations), "spokes": teams - 1},
+        notes=tuple(world.broadcast(notes)),
+    )
