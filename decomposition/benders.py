@@ -50,7 +50,7 @@ def l_shaped(
                     f"l_shaped needs continuous recourse, but {integers[0]} in scenario {scenario!r} is integer. Use "
                     "integer_l_shaped if the first stage is integer, or else solve_extensive or progressive_hedging."
                 )
-        return _solve("l-shaped", program, Oracle(program, pool, Hooks(), run), cuts, stabilise, start, run)
+        return solve_benders("l-shaped", program, Oracle(program, pool, Hooks(), run), cuts, stabilise, start, run)
 
 
 def integer_l_shaped(
@@ -87,7 +87,7 @@ def integer_l_shaped(
             return conclude("integer-l-shaped", run, 1.0)
         oracle = Oracle(program, pool, hooks, run)
         _require_bounded_integers(oracle.first)
-        return _solve("integer-l-shaped", program, oracle, cuts, True, start, run)
+        return solve_benders("integer-l-shaped", program, oracle, cuts, True, start, run)
 
 
 def _require_bounded_integers(first: FirstStage) -> None:
@@ -103,7 +103,7 @@ def _require_bounded_integers(first: FirstStage) -> None:
             raise UsageError(f"Integer cuts need a bounded first stage. Give {name} a lower and an upper bound.")
 
 
-def _solve(
+def solve_benders(
     method: str,
     program: StochasticProgram,
     oracle: Oracle,

@@ -8,7 +8,7 @@ import numpy as np
 
 from resilopt.decomposition.cuts import Cut, Outcome, Plane
 from resilopt.decomposition.first_stage import FirstStage, gather_first_stage
-from resilopt.decomposition.pool import ScenarioPool
+from resilopt.decomposition.pool import ScenarioPool, Subproblem
 from resilopt.decomposition.program import Plan, StochasticProgram
 from resilopt.decomposition.recourse import Recourse, Report
 from resilopt.decomposition.running import on_every_rank
@@ -34,7 +34,14 @@ class Hooks:
 class Oracle:
     """Every call is collective, and gives reports by the scenario's position. `stopped` is agreed by all ranks."""
 
-    def __init__(self, program: StochasticProgram, pool: ScenarioPool | None, hooks: Hooks, run: Run) -> None:
+    def __init__(
+        self,
+        program: StochasticProgram,
+        pool: ScenarioPool | None,
+        hooks: Hooks,
+        run: Run,
+        recourse: Callable[[Subproblem, int], Recourse] = Recourse,
+    ) -> None:
         first = gather_first_stage(pool, hooks.master) if pool else hooks.master
         if first is None:
             raise UsageError("Without scenario models, the first stage must be given as master.")
@@ -44,7 +51,7 @@ class Oracle:
         self.scenarios = list(program.scenarios)
         self._run = run
         self._slots = {name: slot for slot, name in enumerate(first.names)}
-        self._recourse = {name: Recourse(part, first.size) for name, part in (pool.local if pool else {}).items()}
+        self._recourse = {name: recourse(part, first.size) for name, part in (pool.local if pool else {}).items()}
         self._omitted = Plane(first.arrays.offset, first.cost) if hooks.master else Plane(0.0, np.zeros(first.size))
 
     def foresee(self) -> tuple[Reports, Floats]:
