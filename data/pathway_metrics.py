@@ -82,13 +82,12 @@ class PathwayMetrics:
     def _parts(self, metric: PathwayMetric, road_adt: Floats | None) -> list[tuple[Ints, Floats]]:
         """For each way that the paths serve: the node each starts from, and what it adds to that node when whole."""
         paths, road = self.pathways, self.road
-        ways = [(paths.origin, paths.destination), (paths.destination, paths.origin)][: 1 + paths.symmetric]
         if metric == "eipw":
-            return [(start, road.emergency[end] / road.emergency.sum()) for start, end in ways]
+            return [(start, road.emergency[end] / road.emergency.sum()) for start, end in paths.ways]
         weights = np.ones(len(paths.origin))
         if metric in ("tipw", "wipw"):
             weights = paths.shares(paths.along(np.minimum, road.roads.adt if road_adt is None else road_adt))
         if metric == "wipw":
             shortness = paths.shares(1 / np.maximum(paths.along(np.add, road.roads.length), 1e-12))
             weights = self.length_weight * shortness + (1 - self.length_weight) * weights
-        return [(start, weights / (road.counted.sum() - 1)) for start, _ in ways]
+        return [(start, weights / (road.counted.sum() - 1)) for start, _ in paths.ways]

@@ -34,7 +34,12 @@ class Pathways:
     def pair(self) -> Ints:
         """Numbers the pairs that have a path."""
         changes = (np.diff(self.origin, prepend=-1) != 0) | (np.diff(self.destination, prepend=-1) != 0)
-        return np.cumsum(changes) - 1
+        return np.asarray(np.cumsum(changes) - 1)
+
+    @property
+    def ways(self) -> list[tuple[Ints, Ints]]:
+        """The paths' (start, end) nodes, for each direction in which they serve."""
+        return [(self.origin, self.destination), (self.destination, self.origin)][: 1 + self.symmetric]
 
     def along(self, combine: np.ufunc, road_values: Floats) -> Floats:
         """Combine a value of the roads along each path, as np.add gives lengths."""

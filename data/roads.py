@@ -55,7 +55,7 @@ class RoadNetwork:
     @cached_property
     def counted(self) -> Flags:
         """The nodes between which metrics are taken. Emergency nodes always count."""
-        return np.array(self.network.nodes["counted"], dtype=bool) | self.emergency
+        return np.array(self.network.nodes["counted"] | self.emergency, dtype=bool)
 
     @cached_property
     def roads(self) -> Roads:

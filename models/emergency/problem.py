@@ -1,0 +1,47 @@
+"""Stage II's public face."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from resilopt.data.reader import Reader
+from resilopt.models.emergency import exact, model, plan
+from resilopt.models.emergency.inputs import EmergencyInputs, read_inputs
+from resilopt.models.emergency.schedule import Schedule
+from resilopt.models.emergency.settings import EmergencySettings
+from resilopt.models.method import Method, Outcome, Score
+from resilopt.models.problem import Problem
+from resilopt.solvers import Run
+
+
+class EmergencyRepair(Problem[EmergencyInputs, EmergencySettings, Schedule]):
+    """Which closed bridges to reopen, and by which crew, so that every node soonest reaches an emergency node.
+
+    A plan for `evaluate` is a list of bridge ids per crew, or one list in order of priority.
+    """
+
+    name = "emergency"
+    sense = "minimize"
+    settings_type = EmergencySettings
+    methods: ClassVar = {
+        "auto": Method("The explicit model, tightened and started from a greedy schedule.", exact.solve, patience=45),
+        "extensive": Method("The explicit model, by the solver alone."),
+    }
+
+    def _read(self, reader: Reader) -> EmergencyInputs:
+        return read_inputs(reader, self.case, self.settings)
+
+    def _build(self) -> pyo.ConcreteModel:
+        return model.build(self._inputs)
+
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Schedule]:
+        return exact.solve_built(self._inputs, model, run)
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Schedule:
+        return plan.plan_in(self._inputs, model)
+
+    def _plan_from(self, given: Any) -> Schedule:
+        return plan.plan_from(self._inputs, given)
+
+    def _score(self, schedule: Schedule, run: Run) -> Score:
+        return plan.score(self._inputs, schedule)

@@ -1,0 +1,24 @@
+"""Stage II's settings."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from resilopt.models.road_settings import RoadSettings
+
+
+class EmergencySettings(RoadSettings):
+    crews: int = Field(default=2, ge=1, description="Crews that work at the same time.")
+    routes: Literal["any", "pathways"] = Field(
+        default="any", description="Any open route counts, or only the intact network's fixed pathways."
+    )
+    extensive_time: float = Field(default=20, ge=0, description="Hours to reopen after extensive damage, if not given.")
+    complete_time: float = Field(default=35, ge=0, description="Hours to reopen after complete damage, if not given.")
+    cov: float = Field(default=0, ge=0, le=1, description="Coefficient of variation of durations; 0 for fixed ones.")
+    draws: int = Field(default=200, ge=1, le=100_000, description="Sampled sets of durations, where they vary.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.pathways != "exact" and self.routes == "any":
+            raise ValueError("pathways has no effect with routes = any. Drop it, or set routes = pathways")
+        return self
