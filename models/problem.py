@@ -60,7 +60,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         on_progress: Callable[[Progress], None] | None = None,
         **settings: Any,
     ) -> Result:
-        """Find the best plan. Keywords override settings: `method`, `time_limit`, `gap`, `solver`, `seed`, or any other.
+        """Find the best plan. Keywords override any setting, such as `method`, `time_limit` or `gap`.
 
         `model` is an edited `build()`, whose own constraints then count. Ctrl-C returns the best plan so far.
         """

@@ -30,7 +30,7 @@ class LazyGroup(click.Group):
         if ctx.resilient_parsing:
             return None
         hint = "".join(f"Did you mean {near!r}? " for near in get_close_matches(name, self._summaries, n=1))
-        ctx.fail(f"{name!r} is not known. {hint}Choose from {', '.join(self._summaries)}.")
+        raise click.UsageError(f"{name!r} is not known. {hint}Choose from {', '.join(self._summaries)}.", ctx)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         also = {name: f" ({alias})" for alias, name in self._aliases.items()}

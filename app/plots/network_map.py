@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 from numpy.typing import NDArray
 
 from resilopt.plots.style import GREY, INK, LIGHT, new_figure, shortened
 
 Points = NDArray[np.float64]
 _MOST_LABELS = 60
+_HALO = withStroke(linewidth=2, foreground="white")
 _MOST_FOR_STRESS_LAYOUT = 300
 
 
@@ -31,6 +34,7 @@ class NetworkMap:
         self.axes = self.figure.add_subplot()
         self.axes.set_aspect(stretch, adjustable="datalim")
         self.axes.set_axis_off()
+        self._labels: list[tuple[Points, str, dict[str, Any]]] = []
         self._line = _lines(links, self._place)
         self.draw_links(self._line, colors=LIGHT, linewidths=1.6 if len(links) < 400 else 0.6, zorder=1)
         self.draw_nodes(self._place, s=10 if len(nodes) < 300 else 1, color=GREY, zorder=2.5)
@@ -64,11 +68,9 @@ class NetworkMap:
         return self.axes.scatter(points[:, 0], points[:, 1], **style)
 
     def label(self, points: Points, texts: Iterable[object], **style: Any) -> None:
-        """Name the points, unless they are too many to read."""
+        """Name the points, unless they are too many to read. A name that would cover another moves, or is left out."""
         if len(points) <= _MOST_LABELS:
-            style = {"xytext": (6, 5), "textcoords": "offset points", "fontsize": 8, "color": INK, "zorder": 5, **style}
-            for (x, y), text in zip(points, texts, strict=True):
-                self.axes.annotate(shortened(text, 14), (x, y), **style)
+            self._labels += [(point, shortened(text, 14), style) for point, text in zip(points, texts, strict=True)]
 
     def finished(self) -> Figure:
         self.axes.margins(0.05)
@@ -76,7 +78,25 @@ class NetworkMap:
             self.figure.legend(loc="outside lower center", ncols=4, fontsize=9)
         if self._schematic:
             self.axes.set_title("Schematic layout: coordinates are missing", fontsize=9, color=GREY)
+        if self._labels:
+            self._place_labels()
         return self.figure
+
+    def _place_labels(self) -> None:
+        self.figure.draw_without_rendering()  # settles the layout, so that overlaps can be measured
+        taken: list[Bbox] = []
+        for (x, y), text, given in self._labels:
+            style = {"fontsize": 8, "color": INK, "zorder": 5, "path_effects": [_HALO], **given}
+            right, up = style.pop("xytext", (6, 5))
+            for side, rise in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+                anchor = {"ha": "left" if side > 0 else "right", "va": "baseline" if rise > 0 else "top"}
+                label = self.axes.annotate(
+                    text, (x, y), (side * right, rise * up), textcoords="offset points", **anchor | style
+                )
+                if not (box := label.get_window_extent()).count_overlaps(taken):
+                    taken.append(box)
+                    break
+                label.remove()
 
 
 def _positions(nodes: pd.DataFrame, links: pd.DataFrame) -> tuple[dict[str, Points], bool]:

@@ -18,7 +18,8 @@ def _decision(result: Result) -> list[str]:
     of_budget = "" if budget is None else f" of the budget of {number(budget)}"
     sentences = [
         f"Retrofit {counted(len(chosen), 'bridge')}: {listed(chosen, 30)}.",
-        f"That costs {number(summary['cost'])}{of_budget}, and leaves {number(after)} {measure}, up from {number(before)}.",
+        f"That costs {number(summary['cost'])}{of_budget}, and leaves {number(after)} {measure}, "
+        f"up from {number(before)}.",
     ]
     if most > before and summary["cost"] < summary["cost_all"]:
         gain, cost = (after - before) / (most - before), summary["cost"] / summary["cost_all"]

@@ -44,12 +44,16 @@ def unaffordable(inputs: RetrofitInputs) -> Outcome[Flags] | None:
 def score(inputs: RetrofitInputs, chosen: Flags) -> Score:
     ripw, none = inputs.value(chosen), np.zeros_like(chosen)
     tables = inputs.road.map_tables()
-    tables["bridges"] = tables["bridges"].assign(
-        retrofit=chosen,
-        cost=inputs.cost,
-        reliability=inputs.reliability,
-        planned_reliability=np.where(chosen, inputs.retrofitted_reliability, inputs.reliability),
-        ripw_gain=inputs.objective.gradient(inputs.levels(chosen)) * (inputs.high - inputs.low),
+    tables["bridges"] = (
+        tables["bridges"]
+        .assign(
+            retrofit=chosen,
+            cost=inputs.cost,
+            reliability=inputs.reliability,
+            planned_reliability=np.where(chosen, inputs.retrofitted_reliability, inputs.reliability),
+            ripw_gain=inputs.objective.gradient(inputs.levels(chosen)) * (inputs.high - inputs.low),
+        )
+        .sort_values("retrofit", ascending=False, kind="stable")
     )
     if inputs.failed is None:
         tables["nodes"] = tables["nodes"].assign(

@@ -3,22 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from resilopt.data.network import Flags
+from resilopt.data.network import Flags, Floats
 from resilopt.models.retrofit.inputs import RetrofitInputs
 
 
 def spread(inputs: RetrofitInputs, chosen: Flags) -> pd.DataFrame:
-    """Costs and present reliabilities are normal with the given `cov`, cut off at their limits.
+    """Costs are normal and present reliabilities beta, each about its mean with the given `cov`.
 
     With damage samples, RIPW's spread is that over the samples instead.
     """
     settings = inputs.settings
     random = np.random.default_rng(settings.seed)
-    cost_factor, reliability_factor = random.normal(1, settings.cov, (2, settings.draws, len(chosen))).clip(min=0)
+    cost_factor = random.normal(1, settings.cov, (settings.draws, len(chosen))).clip(min=0)
     if inputs.failed is None:
-        levels = np.where(chosen, inputs.high, (inputs.low * reliability_factor).clip(max=1))
+        levels = np.where(chosen, inputs.high, _reliabilities(random, inputs.low, settings.cov, settings.draws))
     else:
         levels = np.where(inputs.failed, inputs.levels(chosen), 1.0)
     draws = {"cost": cost_factor @ (inputs.cost * chosen), "ripw": np.array([inputs.ripw.value(row) for row in levels])}
     rows = [(name, values.mean(), values.std(), *np.percentile(values, [5, 50, 95])) for name, values in draws.items()]
     return pd.DataFrame(rows, columns=["figure", "mean", "standard_deviation", "p05", "median", "p95"])
+
+
+def _reliabilities(random: np.random.Generator, mean: Floats, cov: float, draws: int) -> Floats:
+    """The paper's normal would pass 1, and cutting it off there would lower the mean."""
+    inside = mean.clip(1e-9, 1 - 1e-9)
+    concentration = np.maximum((1 - inside) / (inside * max(cov, 1e-6) ** 2) - 1, 0.1)
+    return random.beta(inside * concentration, (1 - inside) * concentration, (draws, len(mean)))
