@@ -10,6 +10,12 @@ from .evaluation import solve_scenario as solve_scenario
 from .extensive import solve_extensive as solve_extensive
 from .extensive_model import extensive_form as extensive_form
 from .failures import SubproblemError as SubproblemError
+from .generalized.method import generalized_benders as generalized_benders
 from .hedging.method import progressive_hedging as progressive_hedging
+from .information import InformationValue as InformationValue
+from .information import value_of_information as value_of_information
+from .information import wait_and_see as wait_and_see
 from .program import StochasticProgram as StochasticProgram
 from .result import StochasticResult as StochasticResult
+from .sampling import Estimate as Estimate
+from .sampling import out_of_sample as out_of_sample

@@ -82,9 +82,17 @@ def _iterate(state: Hedging, run: Run, iterations: int, teams: int) -> None:
     for error in run.world.allgather(driver.error):
         if error:
             raise error
-    # The last points may not have been looked at yet, and only the hub has them.
-    is_hub, settled = run.world.rank % teams == 0, run.world.any(state.closed or state.finder.infeasible)
-    on_every_rank(run.world, lambda: state.check(last=True) if is_hub and not settled else None)
+    settled = run.world.any(state.closed or state.finder.infeasible)
+    state.hear(min(run.world.allgather(state.loss)), max(run.world.allgather(state.bound)))
+
+    def finish() -> None:
+        """The last points may not have been looked at yet, and only the hub has them."""
+        if run.world.rank % teams == 0 and not settled:
+            state.check(last=True)
+            if state.bounding and state.team.has_integers:
+                state.raise_bound(iterations)
+
+    on_every_rank(run.world, finish)
 
 
 def _result(state: Hedging, run: Run, teams: int) -> StochasticResult:

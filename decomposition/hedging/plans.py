@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,10 +18,11 @@ _MENDING_ROUNDS = 5
 _FAILURES_BEFORE_EXTENSIVE = 4
 
 
-class Incumbent(NamedTuple):
+@dataclass(frozen=True)
+class Incumbent:
     loss: float = math.inf
-    decisions: Decisions = {}
-    scenario_values: Mapping[str, float] = {}
+    decisions: Decisions = field(default_factory=dict)
+    scenario_values: Mapping[str, float] = field(default_factory=dict)
 
 
 class PlanFinder:
@@ -48,7 +49,7 @@ class PlanFinder:
             self._try_extensive_form()
 
     def _led_by_one(self, points: Local, mean: Floats) -> Floats:
-        """Each node follows one of its scenarios, drawn at random; the first scenario's plan is kept whole."""
+        """Each node follows one of its scenarios, drawn at random; one scenario's plan is kept whole."""
         plan = mean.copy()
         for name in self._random.permutation(list(points)).tolist():
             plan[self.team.places(name)] = points[name]

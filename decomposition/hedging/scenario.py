@@ -45,6 +45,7 @@ class Scenario:
         self.name, self.subproblem, self.places = subproblem.name, subproblem, places
         self.lower, self.upper, integer = (limit[places] for limit in limits)
         solver = self.solver = subproblem.solver
+        solver.set_highs_options(mip_heuristic_run_feasibility_jump=False)  # most of a small MIP's time
         self.columns = np.full(len(places), -1, dtype=np.int32)
         self.columns[own] = np.concatenate(list(subproblem.columns.values()))
         missing = self.columns < 0

@@ -15,6 +15,7 @@ _FINEST_REACH = 1e-6  # of a decision's spread
 # On linear programs the iterates spiral in slowly. Longer strides, and restarts from a spiral's mean, cut across.
 _LONG_STRIDE = 1.7
 _SHORTEST_SPIRAL, _SPIRAL_SHARE = 8, 0.3  # iterations, and share of all so far
+_PATIENCE, _SHORTEST_STEP = 3, 0.02  # subgradient steps are halved after so many misses, down to this
 
 
 class Hedging:
@@ -35,6 +36,7 @@ class Hedging:
             for name, solution in alone.items()
         }
         self.prices: Local = {name: np.zeros(len(point)) for name, point in self.points.items()}
+        self._best_prices = self.prices
         self.spread = disagreement(team, self.points)
         self.rho = self._first_rho = initial_rho(team, rho, self.points, self.spread)
         self.finder = PlanFinder(team, self.spread, score)
@@ -93,8 +95,35 @@ class Hedging:
             self._spiral, self._spiral_length = dict.fromkeys(self._spiral, np.zeros(1)), 0
 
     def improve_bound(self) -> None:
-        if self.bounding:
-            self.bound = max(self.bound, self.team.lagrangian_bound(self.prices))
+        if self.bounding and (bound := self.team.summed_bounds(self.team.solve_priced(self.prices))) > self.bound:
+            self.bound, self._best_prices = bound, self.prices
+
+    def raise_bound(self, iterations: int) -> None:
+        """With integers, scenarios agree long before the prices are right. Spend the iterations left on the prices.
+
+        Each is a subgradient step of Polyak's length, and the scenarios' own choices are tried as plans.
+        """
+        team, prices, length, misses = self.team, self._best_prices, 1.0, 0
+        while self.iterations < iterations and length > _SHORTEST_STEP and self.loss < math.inf:
+            if team.world.any(self.closed or team.run.stopped):
+                return
+            self.iterations += 1
+            solutions = team.solve_priced(prices)
+            bound = team.summed_bounds(solutions)
+            points = {name: found.values for name, found in solutions.items() if found.values is not None}
+            if team.world.any(bound == -math.inf or len(points) < len(solutions)):
+                return
+            misses = 0 if bound > self.bound else misses + 1
+            if misses and misses % _PATIENCE == 0:
+                length /= 2
+            self.bound = max(self.bound, bound)
+            self.finder.search(points)
+            self._record()
+            deviations = team.deviations(points)
+            if not (steepness := team.weighted_sum({name: part**2 for name, part in deviations.items()}, self.rho)):
+                return
+            step = length * (self.loss - bound) / steepness * self.rho
+            prices = {name: prices[name] + step[team.local[name].places] * deviations[name] for name in prices}
 
     def check(self, *, last: bool = False) -> None:
         """Look for a plan and a bound where the iteration stands."""

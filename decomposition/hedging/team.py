@@ -70,12 +70,13 @@ class Team:
     def root_mean_square(self, arrays: Local) -> Floats:
         return np.sqrt(self.mean({name: array**2 for name, array in arrays.items()}))
 
-    def lagrangian_bound(self, prices: Local) -> float:
+    def weighted_sum(self, arrays: Local, factors: Floats) -> float:
+        return float(factors @ self._total(arrays))
+
+    def solve_priced(self, prices: Local) -> dict[str, Solution]:
         """Prices that average zero at each node add nothing to a common plan, so freeing the plan gives a bound."""
         balanced = self.deviations(prices)
-        return self.summed_bounds(
-            self.each(lambda one: one.solve(self.run, share=self.shares[one.name], prices=balanced[one.name]))
-        )
+        return self.each(lambda one: one.solve(self.run, share=self.shares[one.name], prices=balanced[one.name]))
 
     def summed_bounds(self, solutions: Mapping[str, Solution]) -> float:
         """A solve that was cut short counts by its bound, never by its incumbent."""

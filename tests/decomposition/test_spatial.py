@@ -146,5 +146,5 @@ def test_refusals_name_the_place(method):
     with pytest.raises(UsageError, match=r"free is a factor.*Give its variables bounds"):
         method(model)
     model.goal.set_value(pyo.exp(model.x))
-    with pytest.raises(UsageError, match=r"goal holds exp.*add_piecewise"):
+    with pytest.raises(UsageError, match=r"goal holds more.*add_piecewise"):
         method(model)

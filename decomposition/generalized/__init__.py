@@ -1,0 +1,1 @@
+"""Generalized Benders decomposition: the L-shaped loop, with scenarios that are not linear."""

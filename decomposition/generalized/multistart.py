@@ -1,0 +1,118 @@
+"""Generalized Benders as a local search, for recourse that is bilinear across the stages."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from resilopt.decomposition.benders import solve_benders
+from resilopt.decomposition.oracle import Oracle
+from resilopt.decomposition.program import Plan, StochasticProgram
+from resilopt.decomposition.result import StochasticResult, conclude
+from resilopt.solvers import Run, Status, UsageError
+from resilopt.solvers.resolvable import Resolvable
+from resilopt.solvers.solution import Floats
+
+# Shares of each decision's range. Every start gets the first radii, and the best plan the rest.
+_EXPLORING, _POLISHING = (0.5, 0.1), (0.3, 0.03, 0.01, 0.003, 0.001)
+_REPEATS = 20  # at one radius
+_NOTE = "The recourse multiplies first-stage decisions, so the plan is the best of local searches, and has no bound."
+
+
+class MultiStart:
+    """Cuts hold only near where they were made, so each Benders run starts afresh in a box around the last plan."""
+
+    def __init__(self, method: str, program: StochasticProgram, oracle: Oracle, run: Run) -> None:
+        self._method, self._program, self._oracle, self._run = method, program, oracle, run
+        self._first = oracle.first
+        self._corners = Resolvable(oracle.first.arrays)
+        self._widths = np.maximum(oracle.first.arrays.upper - oracle.first.arrays.lower, 1e-9)
+        self._best: StochasticResult | None = None
+        self._counts: Counter[str] = Counter()
+
+    def solve(self, starts: int, start: Plan | None) -> StochasticResult:
+        first, run = self._first, self._run
+        if self._corner(np.zeros(first.size)) is None:
+            return conclude(self._method, run, first.sign, infeasible=True)
+        self._measure_open_ranges()
+        for point in islice(self._starts(starts, start), starts):
+            self._counts["starts"] += 1
+            self._descend(point, _EXPLORING)
+            if self._oracle.stopped:
+                break
+        if self._best is None:
+            return conclude(self._method, run, first.sign, counts=self._counts, notes=(_NOTE,))
+        self._descend(first.point(self._best.first_stage), _POLISHING)
+        return conclude(
+            self._method,
+            run,
+            first.sign,
+            objective=self._best.objective,
+            decisions=self._best.decisions,
+            scenario_values=self._best.scenario_values,
+            counts=self._counts,
+            notes=(_NOTE,),
+        )
+
+    def _corner(self, costs: Floats) -> Floats | None:
+        """The first stage's cheapest point at these costs, the same on every rank."""
+        self._corners.set_costs(np.arange(len(costs)), costs)
+        solution = self._corners.solve(self._run.unhurried(), gap=0.01)
+        if solution.status == Status.UNBOUNDED:
+            name = self._first.names[int(np.argmax(np.abs(costs)))]
+            raise UsageError(f"A product with the first stage needs a bounded one. Give {name} bounds on both sides.")
+        return self._run.world.broadcast(solution.values)
+
+    def _measure_open_ranges(self) -> None:
+        for column in np.flatnonzero(np.isinf(self._widths)):
+            unit = (np.arange(self._first.size) == column).astype(float)
+            ends = np.array([self._corner(unit), self._corner(-unit)], dtype=float)
+            self._widths[column] = max(np.ptp(ends[:, column]), 1e-9)
+
+    def _starts(self, count: int, start: Plan | None) -> Iterator[Floats]:
+        """Different random corners of the first stage and, without integers, now and then a point between two."""
+        random, first = np.random.default_rng(self._run.seed), self._first
+        if start is not None:
+            point = first.point(start)
+            yield np.clip(point, first.arrays.lower, first.arrays.upper)
+        seen = set()
+        for draw in range(10 * count):
+            ends = [self._corner(random.normal(size=first.size) / self._widths) for _ in range(2)]
+            share = 1.0 if draw % 4 or first.integer.any() else random.uniform(0.3, 0.7)
+            point = np.array([share, 1 - share]) @ np.array(ends, dtype=float)
+            if (key := tuple(np.round(point / self._widths, 6))) not in seen:
+                seen.add(key)
+                yield point
+
+    def _descend(self, point: Floats, radii: tuple[float, ...]) -> None:
+        first, loss = self._first, np.inf
+        for radius in radii:
+            for _ in range(_REPEATS):
+                if self._oracle.stopped:
+                    return
+                result = self._solve_near(point, radius)
+                if result.objective is None and loss == np.inf:  # a feasible plan may lie anywhere
+                    result = self._solve_near(point, 1.0)
+                if result.objective is None:
+                    return
+                gain, loss = loss - first.sign * result.objective, first.sign * result.objective
+                point = first.point(result.first_stage)
+                if self._best is None or loss < first.sign * (self._best.objective or 0.0):
+                    self._best = result
+                    self._run.record(result.objective)
+                if gain <= self._run.gap * abs(loss):
+                    break
+
+    def _solve_near(self, point: Floats, radius: float) -> StochasticResult:
+        first, arrays = self._first, self._first.arrays
+        reach = np.where(first.integer, np.ceil(radius * self._widths), radius * self._widths)
+        box = replace(
+            arrays, lower=np.maximum(arrays.lower, point - reach), upper=np.minimum(arrays.upper, point + reach)
+        )
+        self._oracle.first = replace(first, arrays=box)
+        step = self._run.within(silent=True)
+        result = solve_benders(self._method, self._program, self._oracle, "auto", False, first.plan(point), step)
+        self._counts["rounds"] += result.counts.get("rounds", 0)
+        return result

@@ -1,0 +1,119 @@
+"""What a nonlinear scenario says about a first stage, worked out with linear programs alone."""
+
+import math
+
+import numpy as np
+
+from resilopt.decomposition.cuts import Plane
+from resilopt.decomposition.failures import UNBOUNDED
+from resilopt.decomposition.generalized.lifting import Lifting
+from resilopt.decomposition.generalized.tangents import GIVE, Tangents
+from resilopt.decomposition.pool import Subproblem
+from resilopt.decomposition.recourse import Recourse, Report
+from resilopt.solvers import Run, Solution, Status
+from resilopt.solvers.solution import Floats
+
+_TOLERANCE = 2 * GIVE  # of a constraint's term, relative to its size
+_MOST_ROUNDS = 500
+_FARTHEST = 1e10
+
+
+class NonlinearRecourse(Recourse):
+    """Convex terms are replaced by tangents until the LP's solution meets them.
+
+    The LP never overrates the loss, so its cut is valid at every stage of the refinement; at the end its duals are
+    the Lagrange multipliers, and the cut is the Lagrangian one. A product with the first stage is linear at a fixed
+    plan, and adds its derivative to the cut, which then holds only near that plan.
+    """
+
+    def __init__(self, subproblem: Subproblem, decisions: int, lifting: Lifting, *, local: bool) -> None:
+        super().__init__(subproblem, decisions)
+        self._local, self._solver = local, subproblem.solver
+        self._couplings = [(self._solver.add_row([one.result], 1.0, 0.0, 0.0), one) for one in lifting.couplings]
+        self._slot_of = dict(zip(self._columns.tolist(), self._slots.tolist(), strict=True))
+        self._tangents = Tangents(subproblem, lifting.curves)
+        self._reach = 1.0
+
+    def foresee(self, run: Run) -> tuple[Report, Floats]:
+        if not self._local:
+            return super().foresee(run)
+        self._solver.set_row_bounds(self._subproblem.first_stage_rows(), -np.inf, np.inf)
+        return Report(), np.full(self._decisions, np.nan)
+
+    def relax(self, point: Floats, run: Run) -> Report:
+        self._subproblem.fix(point)
+        self._couple(point)
+        solution, loss = self._refine(run)
+        if solution.status == Status.INFEASIBLE:
+            self._elastic = self._elastic_copy()  # anew, because the rows have changed
+            self._elastic.set_bounds([self._tangents.give], 0.0, 0.0)
+            return Report(np.inf, planes=self._feasibility_cut(point, run))
+        if solution.objective is None or solution.row_duals is None:
+            return Report()
+        planes = self._tangent(solution, point)
+        self._tangents.drop_idle(solution.row_duals)
+        return Report(min(solution.objective, loss), loss, planes)
+
+    def solve(self, point: Floats, run: Run, gap: float) -> Report:
+        return self.relax(point, run)
+
+    def _couple(self, point: Floats) -> None:
+        """result − k·recourse = 0, or result = k, where k is the product of the plan's factors."""
+        for row, (_, factors, recourse) in self._couplings:
+            weight = math.prod(point[self._slot_of[column]] for column in factors)
+            if recourse is None:
+                self._solver.set_row_bounds([row], weight, weight)
+            else:
+                self._solver.set_coefficient(row, recourse, -weight)
+
+    def _tangent(self, solution: Solution, point: Floats, feasibility: bool = False) -> tuple[Plane, ...]:
+        planes = super()._tangent(solution, point, feasibility)
+        if not planes or solution.values is None or solution.row_duals is None:
+            return planes
+        extra = np.zeros(self._decisions)
+        for row, (_, factors, recourse) in self._couplings:
+            price = solution.row_duals[row] * (1.0 if recourse is None else solution.values[recourse])
+            slots = [self._slot_of[column] for column in factors]
+            for place, slot in enumerate(slots):
+                extra[slot] += price * math.prod(point[other] for other in slots[:place] + slots[place + 1 :])
+        return (Plane(planes[0].constant - extra @ point, planes[0].slope + extra, feasibility),)
+
+    def _refine(self, run: Run) -> tuple[Solution, float]:
+        """The last LP's solution, and the true loss of that point: infinite if it breaks a nonlinear constraint."""
+        tangents, arrays, previous = self._tangents, self._subproblem.arrays, None
+        costs = arrays.cost[tangents.heights]
+        for _ in range(_MOST_ROUNDS):
+            solution, loss = self._bounded_solution(run), np.inf
+            if solution.values is None or solution.objective is None:
+                break
+            values = np.clip(solution.values[: tangents.give], arrays.lower, arrays.upper)
+            shortfalls = tangents.shortfalls(values)
+            allowed = _TOLERANCE * np.maximum(1.0, np.abs(values[tangents.heights]))
+            if np.isfinite(shortfalls).all() and (shortfalls <= allowed)[costs == 0].all():
+                loss = solution.objective + costs @ shortfalls
+            allowed[costs > 0] = run.gap / 20 * abs(solution.objective) / max(1, np.count_nonzero(costs))
+            wanting = np.flatnonzero(shortfalls > allowed)
+            if not len(wanting) or (loss < np.inf and previous is not None and np.array_equal(values, previous)):
+                break
+            tangents.add(wanting.tolist(), values)
+            previous = values
+        else:
+            if loss == np.inf:
+                raise self._subproblem.failure("has a nonlinear term that is undefined, or too steep, at its optimum")
+        return solution, float(loss)
+
+    def _bounded_solution(self, run: Run) -> Solution:
+        """While there are too few tangents to bound the LP, take more from ever larger boxes."""
+        arrays, curves = self._subproblem.arrays, self._tangents.curves
+        while (solution := self._subproblem.solve(run, duals=True, may_be_unbounded=True)).status == Status.UNBOUNDED:
+            self._reach *= 4
+            if self._reach > _FARTHEST or not curves:
+                raise self._subproblem.failure(UNBOUNDED)
+            columns = np.setdiff1d(np.arange(len(arrays.cost)), [*self._columns, *self._tangents.heights])
+            lower, upper = arrays.lower[columns], arrays.upper[columns]
+            self._solver.set_bounds(columns, np.clip(-self._reach, lower, upper), np.clip(self._reach, lower, upper))
+            boxed = self._subproblem.solve(run)
+            self._solver.set_bounds(columns, lower, upper)
+            if boxed.values is not None:
+                self._tangents.add(range(len(curves)), boxed.values)
+        return solution
