@@ -4,7 +4,9 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from types import TracebackType
 from typing import Any, TypeVar
@@ -15,6 +17,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_alone = ContextVar("alone", default=False)
 
 
 class World:
@@ -51,9 +54,24 @@ class World:
         return [parts[position % self.size][position // self.size] for position in range(len(items))]
 
 
-@cache
 def current_world() -> World:
-    """All ranks of this launch. MPI is loaded only under a launcher that started several."""
+    """All ranks of this launch, unless this one is `working_alone`."""
+    return World() if _alone.get() else _launched_world()
+
+
+@contextmanager
+def working_alone() -> Iterator[None]:
+    """Within the block, solves use this rank only, so that ranks can solve different problems."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+@cache
+def _launched_world() -> World:
+    """MPI is loaded only under a launcher that started several ranks."""
     launched = max(int(os.environ.get(name, "1")) for name in _SIZE_VARIABLES)
     if launched == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
         return World()
@@ -88,7 +106,7 @@ def abort_all_ranks(status: int) -> None:
 
 
 def _report_and_abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    world = current_world()
+    world = _launched_world()
     print(f"Rank {world.rank} of {world.size} failed:", file=sys.stderr)
     traceback.print_exception(kind, error, trace)
     abort_all_ranks(1)

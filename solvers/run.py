@@ -43,6 +43,7 @@ class Run:
         self._started = time.monotonic()
         self._deadline = math.inf if time_limit is None else self._started + time_limit
         self._interrupt = threading.Event()
+        self._interruptible = True
 
     @property
     def elapsed(self) -> float:
@@ -93,23 +94,35 @@ class Run:
         return step
 
     def unhurried(self) -> "Run":
-        """A run with no deadline, for work that must finish even after a stop, such as scoring the best plan."""
-        return Run(gap=self.gap, solver=self.solver, seed=self.seed, world=self.world)
+        """A run that nothing stops, for work that must finish even after a stop, such as scoring the best plan."""
+        run = Run(gap=self.gap, solver=self.solver, seed=self.seed, world=self.world)
+        run._interruptible = False
+        return run
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a stop. A second one raises KeyboardInterrupt as usual."""
+        """Turn the first Ctrl-C into a stop, of this run and those around it. A second one raises as usual."""
         previous = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        if not (self._interruptible and on_main_thread and callable(previous)):
             yield
             return
 
         def stop(*_: object) -> None:
-            self.interrupt()
+            for run in _catching:
+                run.interrupt()
             signal.signal(signal.SIGINT, previous)
 
-        signal.signal(signal.SIGINT, stop)
+        outermost = not _catching
+        _catching.append(self)
+        if outermost:
+            signal.signal(signal.SIGINT, stop)
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, previous)
+            _catching.pop()
+            if outermost:
+                signal.signal(signal.SIGINT, previous)
+
+
+_catching: list[Run] = []
