@@ -33,7 +33,7 @@ class PathwayMetrics:
         if metric == "ripw":
             return self.road.bridge_values("reliability")
         damage = self.road.bridge_values("damage")
-        return (damage < CLOSED_FROM).astype(float) if metric == "eipw" else 1 - damage / 4
+        return np.heaviside(CLOSED_FROM - damage, 0.0) if metric == "eipw" else 1 - damage / 4
 
     def polynomial(self, metric: PathwayMetric, road_adt: Floats | None = None) -> Polynomial:
         """The network's metric as a function of its bridges' levels. `road_adt` replaces the case's traffic."""
