@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from resilopt.data.network import Floats
-from resilopt.models.emergency.access import HELP
+from resilopt.models.emergency.access import HELP, Arc
 from resilopt.models.emergency.inputs import EmergencyInputs
 from resilopt.solvers import Run
 
@@ -45,8 +45,12 @@ def urgent_first(inputs: EmergencyInputs, allowed: Iterable[int]) -> list[int]:
     }
     nodes = np.bincount(inputs.access.group, inputs.cut_off)
     order: list[int] = []
+
+    def work_along(so_far: float, arc: Arc) -> float:
+        return so_far + sum(work[bridge] for bridge in arc.bridges)
+
     while True:
-        distance, leaves = inputs.access.search(lambda so_far, arc: so_far + sum(work[b] for b in arc.bridges))
+        distance, leaves = inputs.access.search(work_along)
         waiting = np.flatnonzero((nodes > 0) & (distance > 0) & np.isfinite(distance))
         if not len(waiting):
             return order
