@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
@@ -42,15 +43,15 @@ def say_result(result: Result) -> None:
 
 
 @contextmanager
-def showing_progress(title: str) -> Iterator[Callable[[Progress], None]]:
+def showing_progress(title: str) -> Iterator[Callable[..., None]]:
     """A live line on a terminal; in a log, a line now and then. Whatever libraries print goes there too."""
     console = Console(stderr=True)
     live = console.is_terminal and current_world().is_root
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
     bar = Bar(*columns, console=console, transient=True, redirect_stdout=False)
-    task, last_line = bar.add_task(title, total=None), 0.0
+    task, last_line = bar.add_task(title, total=None), time.monotonic()
 
-    def show(point: Progress) -> None:
+    def show(point: Progress, title: str = title) -> None:
         nonlocal last_line
         gap = relative_gap(point.objective, point.bound)
         figures = f"best {point.objective:.7g}" if point.objective is not None else "no plan yet"
@@ -58,8 +59,8 @@ def showing_progress(title: str) -> Iterator[Callable[[Progress], None]]:
             figures += f", bound {point.bound:.7g}" + ("" if gap is None else f", gap {words.percent(gap)}")
         if live:
             bar.update(task, description=f"{title}: {figures}")
-        elif point.seconds >= last_line + _SECONDS_BETWEEN_LINES:
-            last_line = point.seconds
+        elif time.monotonic() >= last_line + _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
             say(f"{title}, {point.seconds:.0f} s: {figures}", err=True)
 
     with redirect_stdout(sys.stderr), bar if live else nullcontext():

@@ -7,8 +7,7 @@ from importlib import import_module
 import click
 
 from resilopt.cli.lazy_group import LazyGroup
-
-BAD_INPUT, BUG, INTERRUPTED = 2, 1, 130
+from resilopt.cli.options import BAD_INPUT, BUG, INTERRUPTED
 
 _COMMANDS = {
     "plan": ("plan", "Stages I to III for a road network, and one HTML report."),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-NO_PLAN = 3
+BUG, BAD_INPUT, NO_PLAN, INTERRUPTED = 1, 2, 3, 130
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 case_argument = click.argument("case")

@@ -20,7 +20,17 @@ _MOST_ROWS = 200
 def report_page(results: Sequence[Result], remarks: Sequence[str] = ()) -> str:
     """The decisions first, then each result's figures and tables."""
     sections = [_section(result) | _details(result) for result in results]
-    return _templates().get_template("report.html").render(first=results[0], sections=sections, remarks=remarks)
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(name=results[0].case, first=results[0], sections=sections, remarks=remarks)
+    )
+
+
+def study_page(name: str, problem: str, table: pd.DataFrame, figures: Sequence[tuple[Figure, str]]) -> str:
+    drawn = [(_data_address(figure), caption) for figure, caption in figures]
+    shown = _table("study", table, "Every combination")
+    return _templates().get_template("study.html").render(name=name, problem=problem, figures=drawn, table=shown)
 
 
 def notebook_view(result: Result) -> str:

@@ -1,0 +1,1 @@
+"""One problem solved over a grid of settings."""
