@@ -1,6 +1,7 @@
 from .data.case import Case as Case
 from .data.faults import CaseError as CaseError
 from .data.loading import load_case as load_case
+from .data.road_metrics import metrics as metrics
 from .models.airport import AirportResilience as AirportResilience
 from .models.building import BuildingEvacuation as BuildingEvacuation
 from .models.emergency import EmergencyRepair as EmergencyRepair
@@ -10,6 +11,8 @@ from .models.recovery import Recovery as Recovery
 from .models.relief_network import ReliefNetwork as ReliefNetwork
 from .models.retrofit import Retrofit as Retrofit
 from .models.travel_time import TravelTimeResilience as TravelTimeResilience
+from .road_plan import plan as plan
 from .solvers import Result as Result
 from .solvers import UsageError as UsageError
 from .solvers import load_result as load_result
+from .studies.grid import study as study

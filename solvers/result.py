@@ -105,6 +105,10 @@ class Result:
         """The inverse of `to_dict`."""
         if record["format"] != FORMAT:
             raise UsageError(f"This result has format {record['format']}; upgrade resilopt to open it.")
+        if "stages" in record:
+            raise UsageError(
+                f"This is a plan of several stages. Open one of its folders: {', '.join(record['stages'])}."
+            )
         values = {item.name: record[item.name] for item in fields(cls)}
         values["history"] = [Progress(**point) for point in record["history"]]
         values["tables"] = {
