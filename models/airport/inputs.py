@@ -1,0 +1,91 @@
+"""An airport as the model and the methods see it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from resilopt.data.network import Floats, sorted_by_id
+from resilopt.data.reader import Reader
+from resilopt.decomposition.criteria import combined_loss
+from resilopt.models.airport import tables
+from resilopt.models.airport.airfield import Airfield
+from resilopt.models.airport.generator import Generator, read_generator
+from resilopt.models.airport.read_traffic import make_airfield, make_traffic, read_traffic_tables, read_whole, unserved
+from resilopt.models.airport.resources import Resources, Works, make_resources, make_works, read_repair_tables
+from resilopt.models.airport.scenarios import Scenario, ScenarioTables, read_scenario_tables
+from resilopt.models.airport.settings import AirportSettings
+from resilopt.models.airport.staffing import Staffing
+from resilopt.models.airport.throughput import Throughput
+from resilopt.models.airport.traffic import Traffic
+from resilopt.models.names import named_positions
+from resilopt.solvers import UsageError
+
+
+@dataclass(frozen=True, eq=False)
+class Airport:
+    """`traffic` and `works` go by weather."""
+
+    airfield: Airfield
+    traffic: Mapping[str, Traffic]
+    resources: Resources
+    works: Mapping[str, Works]
+    source: Generator | ScenarioTables
+    settings: AirportSettings
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The scenarios to plan for, with probabilities that sum to exactly 1."""
+        scenarios = self.source.scenarios(self.airfield)
+        if self.settings.scenario is not None:
+            names = [scenario.name for scenario in scenarios]
+            (position,) = named_positions(names, self.settings.scenario, "scenario", "The setting scenario")
+            return [replace(scenarios[position], probability=1.0)]
+        total = sum(scenario.probability for scenario in scenarios)
+        return [replace(scenario, probability=scenario.probability / total) for scenario in scenarios]
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return np.array([scenario.probability for scenario in self.scenarios])
+
+    @property
+    def demand(self) -> float:
+        return next(iter(self.traffic.values())).total_demand
+
+    @property
+    def configurations(self) -> list[str]:
+        return list(next(iter(self.traffic.values())).configurations)
+
+    @cached_property
+    def throughput(self) -> dict[str, Throughput]:
+        return {weather: Throughput(traffic) for weather, traffic in self.traffic.items()}
+
+    @cached_property
+    def staffing(self) -> dict[str, Staffing]:
+        return {weather: Staffing(works, self.resources) for weather, works in self.works.items()}
+
+    def resilience(self, movements: ArrayLike) -> float:
+        """The share of demand served, by the criterion, given each scenario's movements an hour."""
+        losses = -np.asarray(movements, dtype=float) / self.demand
+        return 0.0 - combined_loss(self.settings.criterion, losses, self.probabilities)
+
+
+def read_airport(reader: Reader, settings: AirportSettings) -> Airport:
+    own_scenarios = reader.has(tables.SCENARIOS) or reader.has(tables.PAVEMENT_DAMAGE)
+    traffic_tables, repair_tables = read_traffic_tables(reader), read_repair_tables(reader)
+    weather = sorted_by_id(read_whole(reader, tables.WEATHER, *(() if own_scenarios else ("probability",))), "weather")
+    source = read_scenario_tables(reader) if own_scenarios else read_generator(reader, weather, settings)
+    reader.raise_faults()
+    airfield = make_airfield(reader, traffic_tables)
+    traffic = make_traffic(reader, traffic_tables, airfield, weather)
+    source.check(reader, airfield, set(repair_tables.repairs["damage"]))
+    reader.raise_faults()
+    if own_scenarios and "samples" in settings.model_fields_set:
+        raise UsageError("samples is for generated scenarios, but the case lists its own. Drop one or the other.")
+    reader.warnings += unserved(traffic.values())
+    if settings.team_cost is None and not settings.owned_teams:
+        reader.warnings.append("With neither team_cost nor owned_teams there is no team: all repairs go to contract.")
+    resources = make_resources(repair_tables.equipment, settings)
+    return Airport(airfield, traffic, resources, make_works(repair_tables, weather, settings), source, settings)

@@ -1,0 +1,87 @@
+"""Each scenario as a menu of responses, from which any purchase picks the best that it allows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilopt.data.network import Floats, Ints
+from resilopt.decomposition.running import spread
+from resilopt.models.airport.airfield import members
+from resilopt.models.airport.inputs import Airport
+from resilopt.models.airport.openings import Openings
+from resilopt.models.airport.plan import Job, Plan, Response
+from resilopt.models.airport.resources import Resources
+from resilopt.models.airport.scenarios import Scenario
+from resilopt.solvers import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """A row for each response: most movements first, then cheapest. The last needs nothing and costs nothing.
+
+    `needs` is what must have been added. A stopped search leaves it not `complete`; `limit` is a bound even so.
+    """
+
+    responses: Sequence[Response]
+    movements: Floats
+    outlay: Floats
+    needs: Ints
+    complete: bool
+    limit: float
+
+    def pick(self, added: Ints, resources: Resources) -> int:
+        allowed = (self.needs <= added).all(axis=1) & (self.outlay <= resources.cash(added))
+        return int(allowed.argmax()) if allowed.any() else len(allowed) - 1
+
+
+def make_menus(airport: Airport, run: Run) -> list[Menu]:
+    """The menus of all scenarios, made on their ranks."""
+    return spread(run.world, lambda scenario: _menu(airport, scenario, run), airport.scenarios)
+
+
+def _menu(airport: Airport, scenario: Scenario, run: Run) -> Menu:
+    openings = Openings(airport, scenario)
+    complete = openings.search(run)
+    offers = [
+        (movements, segments, arrangement)
+        for workload, (movements, segments) in openings.found.items()
+        for arrangement in airport.staffing[scenario.weather].arrangements(workload)
+    ]
+    offers.sort(key=lambda offer: (-offer[0], offer[2].outlay, len(offer[2].treatments), offer[2].added.sum()))
+    outlay, needs = np.array([offer[2].outlay for offer in offers]), np.array([offer[2].added for offer in offers])
+    kept = _undominated(outlay, needs)
+    responses = []
+    for _, segments, arrangement in (offers[row] for row in kept):
+        places = [segment for among in scenario.damage.values() for segment in members(segments & among)]
+        responses.append(Response(list(map(Job, places, arrangement.treatments))))
+    movements = np.array([offers[row][0] for row in kept])
+    limit = movements[0] if complete else airport.throughput[scenario.weather].best(0).movements
+    return Menu(responses, movements, outlay[kept].astype(float), needs[kept], complete, float(limit))
+
+
+def _undominated(outlay: Floats, needs: Ints) -> list[int]:
+    """The rows for which no earlier one needs as little."""
+    kept: list[int] = []
+    for row in range(len(outlay)):
+        if not ((outlay[kept] <= outlay[row]) & (needs[kept] <= needs[row]).all(axis=1)).any():
+            kept.append(row)
+    return kept
+
+
+def respond(airport: Airport, menus: Sequence[Menu], added: Ints) -> Plan:
+    """These purchases with the best responses."""
+    return Plan(added, [menu.responses[menu.pick(added, airport.resources)] for menu in menus])
+
+
+def without_waste(airport: Airport, menus: Sequence[Menu], added: Ints) -> Ints:
+    """Give up each purchase that resilience does not need, dearest first."""
+
+    def resilience(counts: Ints) -> float:
+        return airport.resilience([menu.movements[menu.pick(counts, airport.resources)] for menu in menus])
+
+    value = resilience(added)
+    for resource in np.argsort(-airport.resources.price, kind="stable"):
+        while added[resource] and resilience(fewer := added - (np.arange(len(added)) == resource)) >= value:
+            added = fewer
+    return added

@@ -1,0 +1,130 @@
+"""The airport resilience problem as a two-stage mixed-integer program. Equation numbers are the source's."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from resilopt.data.network import Floats
+from resilopt.decomposition import StochasticProgram, extensive_form
+from resilopt.models.airport.airfield import members
+from resilopt.models.airport.inputs import Airport
+from resilopt.models.airport.resources import TEAMS, Resources, Treatment, Works
+from resilopt.models.airport.scenarios import Scenario
+from resilopt.models.airport.traffic_model import add_traffic
+from resilopt.solvers.limits import refuse_if_too_large
+
+# For each treatment, a variable for each segment that it could mend.
+Jobs = dict[Treatment, list[pyo.Var]]
+
+
+def build(airport: Airport) -> pyo.ConcreteModel:
+    scenarios = {scenario.name: scenario for scenario in airport.scenarios}
+    variables = len(scenarios) * 6 * len(airport.airfield.segments)
+    refuse_if_too_large(variables, 3 * variables, "Use method integer-l-shaped, which needs no such model.")
+    program = StochasticProgram(
+        lambda name: build_scenario(airport, scenarios[name]),
+        {name: scenario.probability for name, scenario in scenarios.items()},
+        lambda model: [model.teams, *model.equipment.values()],
+        criterion=airport.settings.criterion,
+        name="airport",
+    )
+    return extensive_form(program)
+
+
+def build_scenario(airport: Airport, scenario: Scenario) -> pyo.ConcreteModel:
+    model = pyo.ConcreteModel(name=scenario.name)
+    works = airport.works[scenario.weather]
+    add_preparedness(model, airport.resources)
+    jobs = add_repairs(model, airport, scenario)
+    add_repair_period(model, airport.resources, works, jobs)
+    if works.whole_jobs:
+        add_team_jobs(model, airport.resources, works, jobs)
+    add_budget(model, airport.resources, jobs)
+    add_traffic(model, airport.traffic[scenario.weather])
+    model.resilience = pyo.Objective(expr=model.served / airport.demand, sense=pyo.maximize)
+    return model
+
+
+def add_preparedness(model: pyo.ConcreteModel, resources: Resources) -> None:
+    """Eqs. 4 to 8. teams and equipment[e] count what is added; storage: Σ space[e]·equipment[e] ≤ storage."""
+    teams, *units = resources.addable.tolist()
+    bounds = {name: (0, most) for name, most in zip(resources.equipment, units, strict=True)}
+    model.teams = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, teams))
+    model.equipment = pyo.Var(resources.equipment, domain=pyo.NonNegativeIntegers, bounds=bounds)
+    model.preparedness_cost = pyo.Expression(expr=_total(resources.price, model))
+    model.space = pyo.Expression(expr=_total(resources.space, model))
+    if math.isfinite(resources.storage):
+        model.storage = pyo.Constraint(expr=model.space <= resources.storage)
+
+
+def add_repairs(model: pyo.ConcreteModel, airport: Airport, scenario: Scenario) -> Jobs:
+    """Eqs. 28 to 32, 35 and 36. A repair that the weather rules out, or that outlasts the period, has no variable.
+
+    repaired:  works[segment] = Σ_repair in_house[segment, repair] + contract[segment, repair], for each damage on it
+    """
+    names = [segment.name for segment in airport.airfield.segments]
+    model.works = pyo.Var([names[segment] for segment in members(scenario.closed)], bounds=(0, 1))
+    model.in_house, model.contract = (pyo.Var(pyo.Any, dense=False, domain=pyo.Binary) for _ in range(2))
+    model.repaired = pyo.Constraint(pyo.Any)
+    jobs: Jobs = {}
+    for segment, damage in scenario.defects:
+        choices = {
+            treatment: (model.in_house if treatment.in_house else model.contract)[names[segment], treatment.repair]
+            for treatment in airport.works[scenario.weather].against(damage)
+        }
+        model.repaired[names[segment], damage] = model.works[names[segment]] == sum(choices.values())
+        for treatment, choice in choices.items():
+            jobs.setdefault(treatment, []).append(choice)
+    return jobs
+
+
+def add_repair_period(model: pyo.ConcreteModel, resources: Resources, works: Works, jobs: Jobs) -> None:
+    """Eqs. 33 and 34: the hours of the in-house jobs that use a resource ≤ period·(owned + added)."""
+    model.equipment_hours = pyo.Constraint(pyo.Any)
+    for resource in sorted({resource for treatment in jobs for resource in treatment.uses}):
+        hours = sum(treatment.hours * sum(jobs[treatment]) for treatment in jobs if resource in treatment.uses)
+        row = hours <= works.period * (int(resources.owned[resource]) + added(model)[resource])
+        if resource == TEAMS:
+            model.team_hours = pyo.Constraint(expr=row)
+        else:
+            model.equipment_hours[resources.equipment[resource - 1]] = row
+
+
+def add_team_jobs(model: pyo.ConcreteModel, resources: Resources, works: Works, jobs: Jobs) -> None:
+    """Each job is done whole by one team, which the source's sums of hours do not ensure.
+
+    jobs_assigned:  Σ_team team_jobs[team, repair] = Σ_segment in_house[segment, repair]
+    team_period:    Σ_repair hours·team_jobs[team, repair] ≤ period·on_duty[team]
+    team_count:     Σ on_duty ≤ owned + teams, and team_order: on_duty[team] ≤ on_duty[team − 1]
+    """
+    own = [treatment for treatment in jobs if treatment.in_house]
+    most = min(int(resources.owned[TEAMS] + resources.addable[TEAMS]), sum(len(jobs[treatment]) for treatment in own))
+    teams = range(1, most + 1)
+    model.on_duty = pyo.Var(teams, domain=pyo.Binary)
+    model.team_jobs = pyo.Var(teams, [treatment.repair for treatment in own], domain=pyo.NonNegativeIntegers)
+    model.team_count = pyo.Constraint(expr=sum(model.on_duty.values()) - model.teams <= int(resources.owned[TEAMS]))
+    model.team_order = pyo.Constraint(teams[1:], rule=lambda _, team: model.on_duty[team] <= model.on_duty[team - 1])
+    model.jobs_assigned, model.team_period = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    for treatment in own:
+        assigned = sum(model.team_jobs[team, treatment.repair] for team in teams)
+        model.jobs_assigned[treatment.repair] = sum(jobs[treatment]) == assigned
+    for team in teams:
+        hours = sum(treatment.hours * model.team_jobs[team, treatment.repair] for treatment in own)
+        model.team_period[team] = hours <= works.period * model.on_duty[team]
+
+
+def add_budget(model: pyo.ConcreteModel, resources: Resources, jobs: Jobs) -> None:
+    """Eq. 37: preparedness_cost + Σ (cost + maintenance cost)·(in_house + contract) ≤ budget."""
+    model.repair_cost = pyo.Expression(expr=sum(treatment.outlay * sum(jobs[treatment]) for treatment in jobs))
+    if math.isfinite(resources.budget):
+        model.budget = pyo.Constraint(expr=model.preparedness_cost + model.repair_cost <= resources.budget)
+
+
+def added(model: pyo.ConcreteModel) -> list[pyo.Var]:
+    """The first stage, in the order of the resources. A model without equipment has only teams."""
+    return [model.teams, *getattr(model, "equipment", {}).values()]
+
+
+def _total(weights: Floats, model: pyo.ConcreteModel) -> Any:
+    return sum(weight * count for weight, count in zip(weights.tolist(), added(model), strict=True))

@@ -1,0 +1,99 @@
+"""The ways to get a number of repairs done, and what each way needs in teams, equipment and money."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from resilopt.data.network import Floats, Ints
+from resilopt.models.airport.resources import TEAMS, Resources, Treatment, Works, within
+
+# How many segments of each kind of damage are to be repaired, without zeros.
+Workload = tuple[tuple[str, int], ...]
+
+
+class Arrangement(NamedTuple):
+    """A treatment for each job, in the workload's order; the resources to be `added` for them; and their cost."""
+
+    treatments: tuple[Treatment, ...]
+    added: Ints
+    outlay: float
+
+
+class Staffing:
+    """For one weather. Jobs of one kind are alike, so scenarios with the same workload share its arrangements."""
+
+    def __init__(self, works: Works, resources: Resources) -> None:
+        self._works, self._resources = works, resources
+        self._known: dict[Workload, list[Arrangement]] = {(): [self._arranged(())]}
+
+    def arrangements(self, workload: Workload) -> list[Arrangement]:
+        """Every arrangement that some affordable purchase allows."""
+        if workload not in self._known:
+            earlier, (damage, count) = self.arrangements(workload[:-1]), workload[-1]
+            trials = (
+                self._arranged(start.treatments + more)
+                for start in earlier
+                for more in combinations_with_replacement(self._worth_using(damage), count)
+            )
+            self._known[workload] = [trial for trial in trials if self._resources.admit(trial.added, trial.outlay)]
+        return self._known[workload]
+
+    def _worth_using(self, damage: str) -> list[Treatment]:
+        """Contractors are never short, so only the cheapest counts, and only in-house repairs that undercut it."""
+        treatments = sorted(self._works.against(damage), key=lambda treatment: (treatment.outlay, treatment.in_house))
+        contracts = [place for place, treatment in enumerate(treatments) if not treatment.in_house]
+        return treatments[: contracts[0] + 1] if contracts else treatments
+
+    def _arranged(self, treatments: tuple[Treatment, ...]) -> Arrangement:
+        resources, period = self._resources, self._works.period
+        needed = np.ceil(resource_hours(treatments, resources) / (period or 1) - 1e-9).astype(np.int64)
+        if self._works.whole_jobs and 1 < needed[TEAMS] <= resources.owned[TEAMS] + resources.addable[TEAMS]:
+            needed[TEAMS] = len(pack([treatment.hours for treatment in treatments if treatment.in_house], period))
+        outlay = sum(treatment.outlay for treatment in treatments)
+        return Arrangement(treatments, np.maximum(needed - resources.owned, 0), outlay)
+
+
+def resource_hours(treatments: Sequence[Treatment], resources: Resources) -> Floats:
+    """For how long these jobs occupy each resource."""
+    hours = np.zeros(len(resources.owned))
+    for treatment, count in Counter(treatments).items():
+        hours[list(treatment.uses)] += count * treatment.hours
+    return hours
+
+
+def pack(hours: Sequence[float], period: float) -> tuple[tuple[float, ...], ...]:
+    """Jobs of these lengths shared among the fewest teams. A job that outlasts the period has a team to itself."""
+    return _pack(tuple(sorted(hours, reverse=True)), period)
+
+
+@lru_cache(maxsize=100_000)
+def _pack(hours: tuple[float, ...], period: float) -> tuple[tuple[float, ...], ...]:
+    """Exact: the longest job's team takes each full load in turn, until one meets the bound from total hours."""
+    if not hours:
+        return ()
+    least = math.ceil(sum(hours) / (period or 1) - 1e-9)
+    best = tuple((length,) for length in hours)
+    for load, rest in _full_loads(hours[:1], hours[1:], (), period):
+        best = min(best, (load, *_pack(rest, period)), key=len)
+        if len(best) <= least:
+            break
+    return best
+
+
+def _full_loads(
+    load: tuple[float, ...], waiting: tuple[float, ...], passed: tuple[float, ...], period: float
+) -> Iterator[tuple[tuple[float, ...], tuple[float, ...]]]:
+    """Each way to fill up `load` until no job fits, with the jobs left over. Equal jobs are not told apart."""
+    if not waiting:
+        if not passed or not within(sum(load) + passed[-1], period):
+            yield load, passed
+        return
+    length, alike = waiting[0], waiting.count(waiting[0])
+    for taken in range(alike, -1, -1):
+        if not taken or within(sum(load) + taken * length, period):
+            yield from _full_loads(load + waiting[:taken], waiting[alike:], passed + waiting[taken:alike], period)

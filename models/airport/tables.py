@@ -1,0 +1,169 @@
+"""An airport's tables. Lengths are in metres, times in hours, and traffic in movements an hour."""
+
+from resilopt.data import schema
+from resilopt.data.columns import Column, Table, at_most
+
+
+def _choice(name: str, *words: str, default: str | None = None) -> Column:
+    return Column(name, "choice", words={word: word for word in words}, default=default)
+
+
+NODES = schema.NODES.extended(Column("terminal", "flag", default=False))
+
+RUNWAYS = Table(
+    "runways",
+    key=("runway",),
+    columns=(
+        Column("runway", "id"),
+        Column("first_end", "id"),
+        Column("second_end", "id"),
+        Column("length", positive=True, maximum=20_000),
+        Column("segment_length", minimum=1, default=100.0),
+    ),
+)
+
+RUNWAY_NODES = Table(
+    "runway_nodes",
+    key=("runway", "node"),
+    columns=(Column("runway", "id", refers_to=RUNWAYS), Column("node", "id", refers_to=NODES), Column("position")),
+)
+
+AIRCRAFT = Table(
+    "aircraft",
+    key=("aircraft",),
+    columns=(
+        Column("aircraft", "id"),
+        Column("arrivals"),
+        Column("departures"),
+        Column("landing_length", positive=True),
+        Column("takeoff_length", positive=True, synonyms=("take_off_length",)),
+        Column("wet_landing_length", positive=True),
+        Column("wet_takeoff_length", positive=True, synonyms=("wet_take_off_length",)),
+    ),
+    rules=(at_most("landing_length", "wet_landing_length"), at_most("takeoff_length", "wet_takeoff_length")),
+)
+
+CONFIGURATIONS = Table(
+    "configurations",
+    key=("configuration", "runway_end"),
+    columns=(
+        Column("configuration", "id"),
+        Column("runway_end", "id"),
+        _choice("use", "arrivals", "departures", "both"),
+    ),
+)
+
+_VISIBILITY = Column("visibility", "text", default="VFR")
+
+ENVELOPES = Table(
+    "envelopes",
+    key=(),
+    columns=(
+        Column("runway", "text", refers_to=RUNWAYS),
+        Column("configuration", "text", refers_to=CONFIGURATIONS),
+        _VISIBILITY,
+        Column("arrivals"),
+        Column("departures"),
+    ),
+)
+
+WEATHER = Table(
+    "weather",
+    key=("weather",),
+    columns=(
+        Column("weather", "id"),
+        Column("probability", maximum=1),
+        _VISIBILITY,
+        Column("wet", "flag", default=False),
+        Column("taxi_speed", positive=True, default=15.0),
+        Column("taxi_separation", positive=True, default=100.0),
+        Column("period_factor", default=1.0),
+    ),
+    rules=(schema.probabilities_sum_to_one,),
+)
+
+EQUIPMENT = Table(
+    "equipment",
+    key=("equipment",),
+    columns=(
+        Column("equipment", "id"),
+        Column("cost"),
+        Column("owned", whole=True, default=0.0),
+        Column("max_units", whole=True),
+        Column("space", default=0.0),
+    ),
+    rules=(at_most("owned", "max_units"),),
+)
+
+REPAIRS = Table(
+    "repairs",
+    key=("repair",),
+    columns=(
+        Column("repair", "id"),
+        Column("damage", "id"),
+        Column("hours", positive=True),
+        Column("cost"),
+        Column("contract_hours", positive=True),
+        Column("contract_cost"),
+        Column("maintenance_cost", default=0.0),
+    ),
+)
+
+REPAIR_EQUIPMENT = Table(
+    "repair_equipment",
+    key=("repair", "equipment"),
+    columns=(Column("repair", "id", refers_to=REPAIRS), Column("equipment", "id", refers_to=EQUIPMENT)),
+)
+
+REPAIR_WEATHER = Table(
+    "repair_weather",
+    key=("repair", "weather"),
+    columns=(
+        Column("repair", "id", refers_to=REPAIRS),
+        Column("weather", "id", refers_to=WEATHER),
+        Column("multiplier", positive=True, default=1.0),
+        Column("possible", "flag", default=True),
+    ),
+)
+
+EVENTS = Table(
+    "events",
+    key=("event", "weather"),
+    columns=(
+        Column("event", "id"),
+        Column("weather", "id", refers_to=WEATHER),
+        Column("probability", maximum=1),
+        Column("cause", "text"),
+    ),
+)
+
+EVENT_DAMAGE = Table(
+    "event_damage",
+    key=("event", "damage"),
+    columns=(
+        Column("event", "id", refers_to=EVENTS),
+        Column("damage", "id"),
+        Column("min_segments", whole=True, default=0.0),
+        Column("max_segments", whole=True, maximum=1e6),
+        Column("adjoining", "flag", default=False),
+        _choice("strikes", "any", "runways", "taxiways", default="any"),
+    ),
+    rules=(at_most("min_segments", "max_segments"),),
+)
+
+SCENARIOS = schema.SCENARIOS.extended(
+    Column("weather", "id", refers_to=WEATHER), Column("event", "text", synonyms=("hazard",)), Column("cause", "text")
+)
+
+PAVEMENT_DAMAGE = Table(
+    "pavement_damage",
+    key=(),
+    columns=(
+        Column("scenario", "id", refers_to=SCENARIOS),
+        Column("pavement", "id"),
+        Column("start"),
+        Column("end"),
+        Column("damage", "id"),
+    ),
+    rules=(at_most("start", "end"),),
+)
