@@ -1,17 +1,22 @@
 """A case: immutable tables and the settings stored with them."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import deepcopy
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import pandas as pd
 
-from resilopt.data.faults import CaseError, Fault
+from resilopt.data.book import Book, by_table_name
+from resilopt.data.faults import CaseError, Fault, refusal
+from resilopt.data.heading import Heading
 from resilopt.data.reader import Reader
 from resilopt.data.schema import COMMON_TABLES
 from resilopt.data.sheet import Sheet
+from resilopt.data.storing import store
 
-FORMAT = 1
 T = TypeVar("T")
 
 
@@ -25,9 +30,10 @@ class Case:
         name: str = "case",
         notes: str = "",
         settings: Mapping[str, Mapping[str, Any]] | None = None,
+        warnings: Iterable[str] = (),
     ) -> None:
-        self._sheets = dict(sheets)
-        self._name, self._notes = name, notes
+        self._book = Book(sheets)
+        self._name, self._notes, self._warnings = name, notes, tuple(warnings)
         self._settings = {problem: deepcopy(dict(values)) for problem, values in (settings or {}).items()}
         self._derived: dict[Hashable, Any] = {}
 
@@ -47,13 +53,23 @@ class Case:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table as text, unknown columns included."""
-        return {name: sheet.to_frame() for name, sheet in self._sheets.items()}
+        """Every table as text, unknown columns included. Common columns have their own names and plain numbers."""
+        return {name: self._book.plain_frame(name) for name in self._book.sheets}
 
     def with_tables(self, **tables: pd.DataFrame) -> Self:
         """A new case with these tables added or replaced."""
-        sheets = self._sheets | {name: Sheet.from_frame(name, frame) for name, frame in tables.items()}
-        return type(self)(sheets, name=self.name, notes=self.notes, settings=self._settings).checked()
+        return self._with(self._book.sheets | sheets_of(tables), self.notes).checked()
+
+    def with_notes(self, *lines: str) -> Self:
+        """A new case with these lines added to its notes."""
+        return self._with(self._book.sheets, "\n".join((self.notes, *lines)).strip())
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Store the case as a new folder of CSV files, or as a new workbook if `path` ends in .xlsx."""
+        # Saving a table with a fault in its layout would lose the cells that could not be placed.
+        if faults := [fault for name in self._book.sheets for fault in self._book.tidy_sheet(name).faults]:
+            raise CaseError(faults)
+        return store(Path(path), self.checked().tables, Heading(self.name, self.notes, settings=self.settings))
 
     def checked(self) -> Self:
         """This case, if every value in the common tables is sound. What a problem lacks, it says itself."""
@@ -63,8 +79,9 @@ class Case:
 
     def reading(self) -> Reader:
         """A reader that already holds the faults of the common tables, so that all are reported together."""
-        reader = Reader(self._sheets)
+        reader = Reader(self._book)
         reader.faults += self._common_faults()
+        reader.warnings += self._warnings
         return reader
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -74,9 +91,12 @@ class Case:
         value: T = self._derived[key]
         return value
 
+    def _with(self, sheets: Mapping[str, Sheet], notes: str) -> Self:
+        return type(self)(sheets, name=self.name, notes=notes, settings=self._settings, warnings=self._warnings)
+
     def _common_faults(self) -> list[Fault]:
         def find() -> list[Fault]:
-            reader = Reader(self._sheets)
+            reader = Reader(self._book)
             for table in COMMON_TABLES:
                 reader.table(table, optional=[column.name for column in table.columns], may_lack=True)
             return reader.faults
@@ -84,5 +104,19 @@ class Case:
         return self.cached("common faults", find)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{len(sheet.rows)} {name}" for name, sheet in self._sheets.items())
+        sizes = ", ".join(f"{len(self._book.tidy_sheet(name).rows)} {name}" for name in self._book.sheets)
         return f"<Case {self.name!r}: {sizes}>"
+
+
+def sheets_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, Sheet]:
+    for name, frame in tables.items():
+        if not isinstance(frame, pd.DataFrame):
+            raise refusal(f"table {name}", f"this is a {type(frame).__name__}", "Give a pandas DataFrame.")
+    return by_table_name((str(name), Sheet.from_frame(name, frame)) for name, frame in tables.items())
+
+
+def case_of(sheets: Mapping[str, Sheet], heading: Heading, default_name: str) -> Case:
+    """A case from stored sheets and their heading."""
+    marked = {name: replace(sheet, decimal=heading.decimal) for name, sheet in sheets.items()}
+    name = heading.name or default_name
+    return Case(marked, name=name, notes=heading.notes, settings=heading.settings, warnings=heading.warnings)

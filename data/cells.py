@@ -2,39 +2,110 @@
 
 import math
 import re
+from typing import NamedTuple
 
 from resilopt.data.columns import Column
 from resilopt.data.faults import did_you_mean
+from resilopt.data.headers import plain_name
+from resilopt.data.numerals import CURRENCY, MEASURE, PLAIN, Numeral, read_numeral
 
-_FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula whose value the workbook does not hold."""
+
+IN_THE_HEADING = "at the top of case.toml, or on a workbook's sheet `case`"
+
+_YES = ("yes", "y", "true", "t", "1", "x", "✓", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero")
+_NO = ("no", "n", "false", "f", "0", "nein", "falsch", "non", "faux", "falso")
+_FLAGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"}
+_NO_VALUE = {"na", "n/a", "n.a.", "nan", "null", "<na>"}
+_WHOLE_WITH_POINT = re.compile(r"(0|[1-9][0-9]*)[.,]00?")
+_ACCOUNTING_ZERO = re.compile(rf"({CURRENCY})\s*-|-\s*({CURRENCY})")
 
 
 class CellError(ValueError):
     """Holds the problem and the remedy."""
 
 
-def parse_cell(text: str, column: Column) -> float | str | bool:
+class Style(NamedTuple):
+    """How a column writes its numbers. `mark` is the decimal mark, empty if that cannot be told."""
+
+    mark: str = "."
+    percent: bool = False
+
+
+def without_noise(text: str, column: Column) -> str:
+    """The id 12.0 is 12. NA is an id like any other, but is no number."""
+    if column.kind in ("id", "text"):
+        whole = _WHOLE_WITH_POINT.fullmatch(text)
+        return whole[1] if whole else text
+    return "" if text.lower() in _NO_VALUE and text.lower() not in column.words else text
+
+
+def parse_cell(text: str, column: Column, style: Style) -> float | str | bool:
     """The value of a cell that is not empty."""
+    if text == UNCALCULATED:
+        raise CellError("the formula has no stored value", "Open the workbook in a spreadsheet program and save it.")
+    if text in _ERRORS:
+        raise CellError(f"{text} is a spreadsheet's error", "Mend the formula, or type the value.")
     if column.kind in ("id", "text"):
         return text
-    word = text.lower()
     if column.kind == "flag":
-        if word not in _FLAGS:
-            raise CellError(f"{text!r} is neither yes nor no", "Write yes or no.")
-        return _FLAGS[word]
-    if word in column.words:
-        return column.words[word]
-    words = ", ".join(column.words)
+        return _flag(text)
+    if (named := _named(text, column)) is not None:
+        return named
     if column.kind == "choice":
+        words = ", ".join(column.words)
         raise CellError(f"{text!r} is not known", f"{did_you_mean(text, column.words)}Write one of {words}.")
-    remedy = f"Write {_range_of(column)}{f', or one of {words}' if words else ''}."
-    if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text)):
-        raise CellError(f"{text!r} is not a number", did_you_mean(text, column.words) + remedy)
+    number = _number(text, column, style)
     too_small = number < column.minimum or (column.positive and number <= 0)
-    if too_small or number > column.maximum or (column.whole and not number.is_integer()):
-        raise CellError(f"{text} is out of range", remedy)
+    if too_small or number > column.maximum or math.isinf(number) or (column.whole and not number.is_integer()):
+        hint = f"If it is a percentage, write {text}%. " if column.maximum == 1 < number <= 100 else ""
+        raise CellError(f"{text} is out of range", hint + _remedy(column))
     return number
+
+
+def _flag(text: str) -> bool:
+    for word in (text.lower(), plain_name(text) if text[0].isalpha() else _WHOLE_WITH_POINT.sub(r"\1", text)):
+        if word in _FLAGS:
+            return _FLAGS[word]
+    raise CellError(f"{text!r} is neither yes nor no", "Write yes or no.")
+
+
+def _named(text: str, column: Column) -> float | str | None:
+    if not column.words or text.lower() in column.words:
+        return column.words.get(text.lower())
+    by_plain_name = {plain_name(word): value for word, value in column.words.items()}
+    return by_plain_name.get(plain_name(text)) if text[0].isalpha() else None
+
+
+def _number(text: str, column: Column, style: Style) -> float:
+    if style == (".", False) and PLAIN.fullmatch(text):
+        return float(text)
+    if _ACCOUNTING_ZERO.fullmatch(text):
+        return 0.0
+    if text in ("-", "–", "—"):
+        raise CellError("a dash may mean zero or no value", "Write 0, or leave the cell empty.")
+    numeral = read_numeral(text)
+    if numeral is None or (column.name.endswith("cost") and re.fullmatch(MEASURE, numeral.unit)):
+        raise CellError(f"{text!r} is not a number", did_you_mean(text, column.words) + _remedy(column))
+    if (style.percent or numeral.unit == "%") and not (column.share or column.maximum <= 1):
+        raise CellError(f"{text} is a percentage, but {column.name} is not a share", "Write the amount itself.")
+    if numeral.ambiguous and not style.mark:
+        raise _ambiguity(text, numeral)
+    return numeral.value(style.mark, style.percent)
+
+
+def _ambiguity(text: str, numeral: Numeral) -> CellError:
+    low, high = sorted(map(numeral.value, ".,"), key=abs)
+    return CellError(
+        f"{text} may be {low:g} or {high:g}, as the file does not show whether its decimal mark is a point or a comma",
+        f'Write decimal = "." or decimal = "," {IN_THE_HEADING}.',
+    )
+
+
+def _remedy(column: Column) -> str:
+    return f"Write {_range_of(column)}{', or one of ' * bool(column.words)}{', '.join(column.words)}."
 
 
 def _range_of(column: Column) -> str:

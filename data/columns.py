@@ -16,7 +16,7 @@ class Column:
     """One column. Ids and text are read as str, numbers as float and flags as bool.
 
     An empty cell takes `default`, or else NaN. `words` names numbers, and is the whole range of a `choice`.
-    `refers_to` is the table whose ids this column holds.
+    `refers_to` is the table whose ids this column holds. A `share`, like any number up to 1, may be written as 50%.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Column:
     words: Mapping[str, float | str] = field(default_factory=dict)
     refers_to: "Table | None" = None
     synonyms: tuple[str, ...] = ()
+    share: bool = False
 
 
 @dataclass(frozen=True)

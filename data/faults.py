@@ -39,11 +39,17 @@ class CaseError(ValueError):
         return "\n".join(lines)
 
 
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """The choice most like `word`, if their likeness reaches `cutoff`."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[near[0]] if near else None
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A question that ends in a space, or nothing if no choice is near."""
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    near = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.75)
-    return f"Did you mean {by_lower_case[near[0]]!r}? " if near else ""
+    near = nearest(word, choices)
+    return f"Did you mean {near!r}? " if near else ""
 
 
 def refusal(file: object, problem: str, remedy: str, row: int | None = None) -> CaseError:

@@ -1,50 +1,70 @@
-"""A case stored as CSV files beside an optional case.toml."""
+"""A case stored as one file per table, beside an optional case.toml."""
 
-import csv
-import io
-import tomllib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from resilopt.data.case import FORMAT, Case
-from resilopt.data.faults import CaseError, Fault
+from resilopt.data.book import by_table_name
+from resilopt.data.case import Case, case_of
+from resilopt.data.delimited import read_csv
+from resilopt.data.faults import CaseError, nearest, refusal
+from resilopt.data.headers import table_name, usual_table_name
+from resilopt.data.heading import Heading, read_toml
+from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import Sheet
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_SHARED_NAMES = {table.name for table in SHARED_TABLES}
 
 
 def read_folder(folder: Path) -> Case:
-    sheets, faults = {}, list[Fault]()
-    for path in sorted(folder.glob("*.csv")):
-        try:
-            sheets[path.stem.lower()] = read_csv(path)
-        except CaseError as error:
-            faults += error.faults
-    if faults:
-        raise CaseError(faults)
-    if not sheets:
-        raise CaseError([Fault(str(folder), None, None, "the folder holds no CSV table", "Name a case's folder.")])
-    header = _read_toml(folder / "case.toml")
-    return Case(
-        sheets,
-        name=str(header.get("name", folder.resolve().name)),
-        notes=str(header.get("notes", "")).strip(),
-        settings={key: value for key, value in header.items() if isinstance(value, dict)},
-    )
+    files = visible_files(folder)
+    heading = _heading(files)
+    chosen: dict[str, Sheet] = {}
+    for path in (path for suffix in _SUFFIXES for path in files if path.suffix.lower() == suffix):
+        if (first := chosen.get(path.stem)) is not None:
+            warning = f"{first.file} is used, and {path.name} is not."
+            chosen[path.stem] = replace(first, warnings=(*first.warnings, warning))
+        elif (sheet := _table_in(path, heading.encoding)) is not None:
+            chosen[path.stem] = sheet
+    if not chosen:
+        whole = [path for path in files if path.name.lower().endswith((".xlsx", "_net.tntp"))]
+        raise refusal(folder, "the folder holds no CSV table", f"Name {whole[0] if whole else 'the folder of a case'}.")
+    return case_of(by_table_name(chosen.items()), heading, folder.resolve().name)
 
 
-def read_csv(path: Path) -> Sheet:
-    lines = enumerate(csv.reader(io.StringIO(path.read_text(encoding="utf-8-sig"))), start=1)
-    rows = {number: tuple(cell.strip() for cell in row) for number, row in lines if any(row)}
-    header = rows.pop(min(rows)) if rows else ()
-    padded = tuple((row + ("",) * len(header))[: len(header)] for row in rows.values())
-    return Sheet(path.name, header, padded, tuple(rows))
+def visible_files(folder: Path) -> list[Path]:
+    """Without the lock files and hidden companions that Excel and macOS leave."""
+    return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_table_file(path: Path, code_page: str | None = None) -> Sheet:
+    """A CSV file, or the one sheet of a workbook."""
+    if path.suffix.lower() != ".xlsx":
+        return read_csv(path, code_page)
+    from resilopt.data.workbook import read_sheets  # openpyxl is slow to load
+
+    sheets = by_table_name(read_sheets(path).items())
+    if len(sheets) == 1:
+        return next(iter(sheets.values()))
+    if (name := usual_table_name(table_name(path.stem))) not in sheets:
+        raise refusal(path.name, f"it has {len(sheets)} sheets with cells", f"Name the table's sheet {name}.")
+    return sheets[name]
+
+
+def _heading(files: list[Path]) -> Heading:
+    by_name = {path.name.lower(): path for path in files}
+    # Notepad adds .txt, and Windows hides it.
+    if path := by_name.get("case.toml") or by_name.get("case.toml.txt"):
+        return read_toml(path)
+    near = nearest("case.toml", by_name, cutoff=0.8)
+    return Heading(warnings=(f"{by_name[near].name} is not used. Did you mean case.toml?",) if near else ())
+
+
+def _table_in(path: Path, code_page: str) -> Sheet | None:
+    """None for a text file or a workbook that seems to be no table, as a README is not."""
+    expected = path.suffix.lower() in (".csv", ".tsv") or usual_table_name(table_name(path.stem)) in _SHARED_NAMES
     try:
-        header = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
-    except tomllib.TOMLDecodeError as error:
-        raise CaseError([Fault(path.name, None, None, str(error), "Write it as TOML.")]) from None
-    if header.get("format", FORMAT) != FORMAT:
-        remedy = f"This version reads format {FORMAT}; upgrade resilopt."
-        raise CaseError([Fault(path.name, None, None, f"format {header['format']!r} is not known", remedy)])
-    return header
+        sheet = read_table_file(path, code_page)
+    except CaseError as error:
+        return Sheet.unreadable(path.name, error.faults) if expected else None
+    return sheet if expected or sheet.separator in ("", "\t") else None

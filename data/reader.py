@@ -1,29 +1,38 @@
 """Typed tables out of a case's sheets, collecting every fault on the way."""
 
 import re
-from collections.abc import Collection, Mapping
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
 from types import TracebackType
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from resilopt.data.cells import CellError, parse_cell
+from resilopt.data.book import Book
+from resilopt.data.cells import CellError, Style, parse_cell
 from resilopt.data.columns import Column, Table
-from resilopt.data.faults import CaseError, Fault, did_you_mean
+from resilopt.data.faults import CaseError, Fault, did_you_mean, nearest
+from resilopt.data.located import Located
 from resilopt.data.schema import LINKS, NODES
-from resilopt.data.sheet import Sheet
+
+Value = float | str | bool | None
 
 _MOST_SUGGESTIONS = 20  # searching for near ids is slow, and a flood of faults has one cause
+_MANGLED_ID = re.compile(
+    r"\d{4}-\d\d-\d\d 00:00:00|\d\d?-(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)|\d\.\d+E\+\d+"
+)
 
 
 class Reader:
     """Use as a context manager: leaving the block raises one CaseError with all faults found inside it."""
 
-    def __init__(self, sheets: Mapping[str, Sheet]) -> None:
+    def __init__(self, book: Book) -> None:
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
-        self._sheets = sheets
+        self._book = book
+        self._spellings: dict[tuple[str, str], str] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -41,13 +50,14 @@ class Reader:
         self, table: Table, row: int | None, column: str | None, problem: str, remedy: str, *, absent: bool = False
     ) -> None:
         """Note a fault. `row` is a label from the index of the table's frame."""
-        self.faults.append(Fault(self._file(table), None if row is None else int(row), column, problem, remedy, absent))
+        file = self._book.file(table)
+        self.faults.append(Fault(file, None if row is None else int(row), column, problem, remedy, absent))
 
     def has(self, table: Table, column: str | None = None) -> bool:
         """Whether the case has this table, and in it this column with at least one value."""
         if column is None:
-            return table.name in self._sheets
-        return any(self._cells(table, table.column(column)) or ())
+            return table.name in self._book.sheets
+        return any(self._cells(table, column) or ())
 
     def table(
         self, table: Table, required: Collection[str] = (), optional: Collection[str] = (), *, may_lack: bool = False
@@ -58,15 +68,19 @@ class Reader:
         """
         needed = dict.fromkeys((*table.identity, *required))
         asked = [table.column(name) for name in dict.fromkeys((*needed, *optional))]
-        sheet = self._sheets.get(table.name)
-        if sheet is None:
-            if not may_lack:
-                remedy = f"Add it, with the columns {', '.join(needed)}."
-                self.fault(table, None, None, "the table is missing", remedy, absent=True)
+        found = self._book.locate(table)
+        if found is None:
+            self._note_missing_table(table, needed, may_lack)
+        else:
+            self.faults += found.sheet.faults
+            self.warnings += found.sheet.warnings
+        if found is None or (found.sheet.faults and not found.sheet.header):
             return pd.DataFrame({column.name: _series([], column, ()) for column in asked})
-        frame = pd.DataFrame({column.name: self._read(table, column, column.name in needed) for column in asked})
+        frame = pd.DataFrame({each.name: self._read(table, found, each, each.name in needed) for each in asked})
         self._check_key(table, frame)
-        present = frame[[column.name for column in asked if self._cells(table, column) is not None]]
+        if table.name == LINKS.name and not self.has(NODES):
+            self._warn_of_lookalike_nodes(found)
+        present = frame[[column.name for column in asked if found.cells(column) is not None]]
         for rule in table.rules:
             for fault in rule(present):
                 self.fault(table, *fault)
@@ -74,74 +88,98 @@ class Reader:
 
     def require(self, table: Table, frame: pd.DataFrame, column: str, because: str) -> None:
         """Demand a column in the rows of `frame` only, such as a repair time for each damaged bridge."""
-        cells = self._cells(table, table.column(column))
-        if cells is None and len(frame):
-            self._note_missing_column(table, column)
-        elif cells is not None:
-            text = dict(zip(self._sheets[table.name].row_numbers, cells, strict=True))
+        found, cells = self._book.locate(table), self._cells(table, column)
+        if found and cells is None and len(frame):
+            self._note_missing_column(table, found, table.column(column), required=True)
+        elif found and cells is not None:
+            text = dict(zip(found.sheet.row_numbers, cells, strict=True))
             for row in frame.index:
                 if not text[row]:
                     self.fault(table, row, column, "the cell is empty", f"Fill it in: {because}.")
 
+    def _cells(self, table: Table, column: str) -> list[str] | None:
+        found = self._book.locate(table)
+        return found.cells(table.column(column)) if found else None
+
     def _ids(self, table: Table) -> set[str] | None:
         """The table's ids, or None if they cannot be known. Without a table of nodes, links name them."""
         if table.name == NODES.name and not self.has(NODES):
-            ends = [self._cells(LINKS, LINKS.column(end)) for end in ("from", "to")]
+            ends = [self._cells(LINKS, end) for end in ("from", "to")]
             return None if None in ends else {node for end in ends for node in end or ()}
-        cells = self._cells(table, table.column(table.key[0]))
+        cells = self._cells(table, table.key[0])
         return None if cells is None else set(cells)
 
-    def _file(self, table: Table) -> str:
-        return self._sheets[table.name].file if table.name in self._sheets else f"{table.name}.csv"
+    def _note_missing_table(self, table: Table, columns: Collection[str], may_lack: bool) -> None:
+        near = self._book.near_file(table)
+        hint = f"If {near} is meant to be the table {table.name}, rename it. " if near else ""
+        if not may_lack:
+            remedy = f"{hint}Add it, with the columns {', '.join(columns)}."
+            self.fault(table, None, None, "the table is missing", remedy, absent=True)
+        elif near:
+            self.warnings.append(f"{hint}It is not used.")
 
-    def _cells(self, table: Table, column: Column) -> list[str] | None:
-        sheet = self._sheets.get(table.name)
-        if sheet is None:
-            return None
-        header = [re.sub(r"[\s-]+", "_", name.strip().lower()) for name in sheet.header]
-        for name in (column.name, *column.synonyms):
-            if header.count(name) > 1:
-                self.fault(table, None, name, "the header appears twice", "Rename or remove one of the two.")
-            if name in header:
-                position = header.index(name)
-                return [row[position] for row in sheet.rows]
-        return None
+    def _note_missing_column(self, table: Table, found: Located, column: Column, required: bool) -> None:
+        near = nearest(column.name, found.other_headers, cutoff=0.75 if required else 0.82)
+        if required:
+            hint = f"Did you mean {near!r}? Rename it {column.name}." if near else f"Add a column named {column.name}."
+            self.fault(table, None, column.name, "the column is missing", hint, absent=True)
+        elif near:
+            self.warnings.append(f"{found.sheet.file}: the column {near!r} is not used. Did you mean {column.name!r}?")
 
-    def _note_missing_column(self, table: Table, name: str) -> None:
-        others = set(self._sheets[table.name].header) - {column.name for column in table.columns}
-        remedy = f"{did_you_mean(name, others)}Add a column named {name}."
-        self.fault(table, None, name, "the column is missing", remedy, absent=True)
-
-    def _read(self, table: Table, column: Column, required: bool) -> pd.Series:
-        rows = self._sheets[table.name].row_numbers
-        cells = self._cells(table, column)
+    def _read(self, table: Table, found: Located, column: Column, required: bool) -> pd.Series:
+        rows, cells = found.sheet.row_numbers, found.cells(column)
         required = required and column.default is None
         if cells is None:
-            if required:
-                self._note_missing_column(table, column.name)
+            self._note_missing_column(table, found, column, required)
             return _series([column.default] * len(rows), column, rows)
+        style, warnings = found.style(column)
+        self.faults += found.faults(column)
+        self.warnings += warnings
+        if column.kind == "id" and (odd := next(filter(_MANGLED_ID.fullmatch, dict.fromkeys(cells)), None)):
+            self.warnings.append(f"{found.sheet.file}: a spreadsheet may have turned a {column.name} into {odd}.")
+        if column.kind == "text" or (column.kind == "id" and len(table.key) > 1 and not column.refers_to):
+            cells = self._in_one_spelling(found, column, cells)
         known = self._ids(column.refers_to) if column.refers_to else None
-        values: list[float | str | bool | None] = []
+        values: list[Value] = []
+        parsed: dict[tuple[str, type], Value] = {}
         for row, text in zip(rows, cells, strict=True):
             try:
-                values.append(self._value(text, column, required, known))
+                if (key := (text, type(text))) not in parsed:
+                    parsed[key] = self._value(text, column, style, required, known)
+                values.append(parsed[key])
             except CellError as error:
                 values.append(None)
                 self.fault(table, row, column.name, *error.args)
         return _series(values, column, rows)
 
-    def _value(self, text: str, column: Column, required: bool, known: set[str] | None) -> float | str | bool | None:
+    def _in_one_spelling(self, found: Located, column: Column, cells: list[str]) -> list[str]:
+        """Words that group rows, such as hazards, are the same in any letter case and in every table."""
+        usual = {}
+        for text, _ in Counter(cells).most_common():
+            usual[text] = self._spellings.setdefault((column.name, _folded(text)), text)
+            if usual[text] != text:
+                self.warnings.append(f"{found.sheet.file}: the {column.name} {text!r} is read as {usual[text]!r}.")
+        return [usual[text] for text in cells]
+
+    def _value(self, text: str, column: Column, style: Style, required: bool, known: set[str] | None) -> Value:
         if not text:
             if required:
                 raise CellError("the cell is empty", "Fill it in.")
             return column.default
+        value = parse_cell(text, column, style)
         if column.refers_to and known is not None and text not in known:
-            hint = did_you_mean(text, sorted(known)) if len(self.faults) < _MOST_SUGGESTIONS else ""
+            hint = _near_id(text, known) if len(self.faults) < _MOST_SUGGESTIONS else ""
             target = column.refers_to
-            raise CellError(
-                f"unknown {target.key[0]} {text!r}", f"{hint}Use an id from {target.name}, or add it there."
-            )
-        return parse_cell(text, column)
+            remedy = f"{hint}Use an id from {target.name}, or add it there."
+            raise CellError(f"unknown {target.key[0]} {text!r}", remedy)
+        return str(value) if isinstance(value, str) else value
+
+    def _warn_of_lookalike_nodes(self, links: Located) -> None:
+        """Without a table of nodes, a slip in a link's end makes a new node."""
+        first: dict[str, str] = {}
+        for node in sorted(self._ids(NODES) or ()):
+            if node and (other := first.setdefault(_folded(node).lstrip("0"), node)) != node:
+                self.warnings.append(f"{links.sheet.file}: {other!r} and {node!r} look alike, but are two nodes.")
 
     def _check_key(self, table: Table, frame: pd.DataFrame) -> None:
         keys = frame[list(table.key)].dropna()
@@ -152,8 +190,18 @@ class Reader:
                 self.fault(table, row, table.key[-1], problem, "Change the id, or remove one of the rows.")
 
 
-def _series(values: list[float | str | bool | None], column: Column, rows: tuple[int, ...]) -> pd.Series:
-    index = pd.Index(rows, dtype=int, name="row")
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
+
+
+def _near_id(text: str, known: set[str]) -> str:
+    if padded := sorted(name for name in known if name and name.lstrip("0") == text.lstrip("0")):
+        return f"Did you mean {padded[0]!r}? Spreadsheets drop leading zeros unless the column is formatted as text. "
+    return did_you_mean(text, sorted(known))
+
+
+def _series(values: list[Value], column: Column, rows: tuple[int, ...]) -> pd.Series:
+    index = pd.Index(np.array(rows, dtype=int), name="row")
     if column.kind == "flag":
         return pd.Series(np.array(values, dtype=bool), index=index)
     return pd.Series(values, index=index, dtype=float if column.kind == "number" else object)

@@ -1,12 +1,13 @@
 """From a file's bytes to its text, in whichever encoding it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 from resilopt.data.faults import refusal
 
-MOST_BYTES = 500_000_000
+MOST_BYTES = 200_000_000
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -14,8 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1a]")
 _SAVE_AS_TEXT = "Save it as UTF-8 text; in Excel, as 'CSV UTF-8'."
 
 
@@ -44,9 +45,10 @@ def read_text(path: Path, code_page: str | None = None) -> Text:
         raise refusal(path.name, f"it cannot be read ({error.strerror})", "Check its permissions.") from None
     text = _decode(path.name, data, code_page)
     content = text.content.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in content:
+    if len(_CONTROL.findall(content[:2000])) > 50:
         raise refusal(path.name, "this is not a text file", _SAVE_AS_TEXT)
-    return Text(content, text.guessed)
+    # Fixed-width exports pad text with NUL.
+    return Text(content.replace("\0", ""), text.guessed)
 
 
 def _decode(file: str, data: bytes, code_page: str | None) -> Text:
@@ -61,7 +63,9 @@ def _decode(file: str, data: bytes, code_page: str | None) -> Text:
             return Text(_decode_as(file, data, code_page))
         # Windows passes on the five bytes that its code page leaves undefined.
         table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-        return Text(data.decode("latin-1").translate(table), guessed=True)
+        # Bytes that are UTF-8 stay so: one stray letter must not spoil the others.
+        strays = {0xDC00 + byte: table[byte] for byte in range(128, 256)}
+        return Text(data.decode("utf-8", "surrogateescape").translate(strays), guessed=True)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,0 +1,70 @@
+"""Which header means which column, and which file means which table."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from resilopt.data.columns import Column, Table
+from resilopt.data.schema import SHARED_TABLES
+
+_UNIT = re.compile(
+    r"\s*(\(.*\)|\[.*\]|[%$€£]|[\s_,](in[\s_])?(km|m|mi|miles?|ft|feet|days?|hours?|h|minutes|s|usd|eur|vph|pct))$",
+    re.IGNORECASE | re.DOTALL,
+)
+_PERCENT = re.compile(r"%|\bper ?cent|_pct$", re.IGNORECASE)
+_TABLE_SYNONYMS = {"edges": "links", "arcs": "links", "trips": "demand", "demands": "demand", "damages": "damage"} | {
+    table.name.removesuffix("s"): table.name for table in SHARED_TABLES
+}
+
+
+def plain_name(text: str) -> str:
+    """Letters and digits in lower case, so that `From Node`, `from_node` and `FromNode` are one."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def table_name(text: str) -> str:
+    """The table that a file, a sheet or a key of this name holds."""
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def usual_table_name(name: str) -> str:
+    return _TABLE_SYNONYMS.get(name, name)
+
+
+def in_percent(header: str) -> bool:
+    return bool(_PERCENT.search(header))
+
+
+def match_columns(header: Sequence[str], table: Table) -> dict[str, list[int]]:
+    """Where each column stands. Its own name wins over a synonym; several places mean that the header is ambiguous."""
+    whole = [plain_name(text) for text in header]
+    without_unit = [plain_name(_UNIT.sub("", text)) for text in header]
+    places: dict[str, list[int]] = {}
+    taken: set[int] = set()
+    for by_synonym in (False, True):
+        for forms in (whole, without_unit):
+            for column in table.columns:
+                names = _names(column, by_synonym)
+                found = [place for place, form in enumerate(forms) if form in names and place not in taken]
+                if found and column.name not in places:
+                    places[column.name] = _most_specific(found, forms)
+                    taken.update(found)
+    return places
+
+
+def _names(column: Column, by_synonym: bool) -> set[str]:
+    return {plain_name(name) for name in (column.synonyms if by_synonym else (column.name,))}
+
+
+def _most_specific(places: list[int], forms: list[str]) -> list[int]:
+    """Beside `link_id`, a column `id` only numbers the rows."""
+    return [place for place in places if forms[place] != "id"] or places
+
+
+_USUAL_HEADERS = {
+    plain_name(name) for table in SHARED_TABLES for column in table.columns for name in (column.name, *column.synonyms)
+}
+
+
+def usual_headers_in(cells: Sequence[str]) -> int:
+    return len(_USUAL_HEADERS.intersection(plain_name(_UNIT.sub("", cell)) for cell in cells if len(cell) < 60))

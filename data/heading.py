@@ -1,0 +1,81 @@
+"""What a case says about itself, in case.toml or in a workbook's sheet `case`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from resilopt.data.faults import CaseError, Fault, did_you_mean, refusal
+from resilopt.data.text import read_text
+
+FORMAT = 1
+_KEYS = ("format", "name", "notes", "encoding", "decimal")
+_TYPOGRAPHY = str.maketrans("\xa0“”‘’", " \"\"''")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`encoding` and `decimal` settle what the files leave open."""
+
+    name: str = ""
+    notes: str = ""
+    encoding: str = ""
+    decimal: str = ""
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, file: str, entries: Mapping[str, Any]) -> Self:
+        settings = {key: value for key, value in entries.items() if isinstance(value, dict)}
+        plain = {key.lower(): value for key, value in entries.items() if key not in settings}
+        faults = [Fault(file, None, None, *flaw) for key, value in plain.items() if (flaw := _flaw(key, value))]
+        if faults:
+            raise CaseError(faults)
+        unused = [f"{file}: {key} is not used. {did_you_mean(key, _KEYS)}".strip() for key in plain if key not in _KEYS]
+        texts = {key: str(plain.get(key, "")).strip() for key in _KEYS[1:]}
+        return cls(**texts, settings=settings, warnings=tuple(unused))
+
+
+def _flaw(key: str, value: object) -> tuple[str, str] | None:
+    if key == "format" and str(value) not in (f"{FORMAT}", f"{FORMAT}.0"):
+        return f"format {value!r} is not known", f"This version reads format {FORMAT}; upgrade resilopt."
+    if key == "decimal" and value not in (".", ","):
+        return f"decimal = {value!r} is no decimal mark", 'Write "." or ",".'
+    if key == "encoding" and not _is_encoding(str(value)):
+        return f"encoding = {value!r} is not known", "Name a code page, such as cp1250, cp1251, gbk or cp932."
+    if key not in _KEYS and isinstance(value, int | float):
+        remedy = "Put a setting under its problem, such as [retrofit], and your own facts under a table of your own."
+        return f"{key} = {value} belongs to no problem", did_you_mean(key, _KEYS) + remedy
+    return None
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        return bool("a".encode(name))
+    except (LookupError, ValueError):
+        return False
+
+
+def read_toml(path: Path) -> Heading:
+    text = read_text(path)
+    heading = Heading.of(path.name, _parsed(path.name, text.content))
+    if not text.guessed:
+        return heading
+    if heading.encoding:
+        return Heading.of(path.name, _parsed(path.name, read_text(path, heading.encoding).content))
+    warning = f"{path.name} is not UTF-8, and is read in the code page Windows-1252. Save it as UTF-8."
+    return replace(heading, warnings=(*heading.warnings, warning))
+
+
+def _parsed(file: str, content: str) -> dict[str, Any]:
+    """Text that was pasted from a web page or a word processor gets a second try."""
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(content)
+    try:
+        return tomllib.loads(re.sub(r"(?m)^```.*", "", content.translate(_TYPOGRAPHY)))
+    except tomllib.TOMLDecodeError as error:
+        remedy = 'Write lines such as budget = 447_000 or method = "auto": plain numbers, and text in quotes.'
+        raise refusal(file, f"this is not TOML: {error}", remedy) from None
