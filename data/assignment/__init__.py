@@ -1,0 +1,1 @@
+"""Route-based traffic assignment: user equilibrium, partial equilibrium after damage, and system optimum."""

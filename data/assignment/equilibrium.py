@@ -1,0 +1,54 @@
+"""The assignment's main loop: find shortest routes, balance the flow among those known, and repeat."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilopt.data.assignment.arrays import Costs, Graph, Routes, Trips, no_routes
+from resilopt.data.assignment.search import refitted, with_shortest
+from resilopt.data.assignment.shifting import balance, loaded, priced
+from resilopt.data.network import Floats
+
+DEFAULT_GAP = 1e-10
+_MOST_SEARCHES = 2000
+# Rounding sets a floor under the gap; this many searches without a new low mean that it is reached.
+_STALLED_SEARCHES = 60
+# Balancing known routes further than this share of the excess is wasted while better ones are still missing.
+_BALANCE_TO = 0.03
+_FIRST_PASSES, _MOST_PASSES = 2, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """`routes` are those of the travellers who chose; `flow`, by arc, includes the background.
+
+    `excess` is what they would save in all if each took the cheapest route at the present costs.
+    """
+
+    routes: Routes
+    flow: Floats
+    excess: float
+    relative_gap: float
+    iterations: int
+
+
+def equilibrate(
+    graph: Graph, costs: Costs, trips: Trips, background: Floats, gap: float, start: Routes | None = None
+) -> Equilibrium:
+    """Route `trips` on top of `background` so that none has a cheaper route. `start` may be for other trips' sizes."""
+    routes = no_routes(len(trips.demand)) if start is None else refitted(start, trips, costs.capacity)
+    lowest, lowest_at = math.inf, 0
+    for iteration in range(_MOST_SEARCHES + 1):
+        flow = loaded(routes, background)
+        routes, least, excess = with_shortest(graph, priced(costs, flow)[0], trips, routes)
+        if excess == np.inf:
+            continue
+        reached = excess / (least + excess) if excess else 0.0
+        if reached < lowest:
+            lowest, lowest_at = reached, iteration
+        if reached <= gap or iteration in (_MOST_SEARCHES, lowest_at + _STALLED_SEARCHES):
+            break
+        enough = max(_BALANCE_TO * excess, 0.2 * gap * least)
+        balance(costs, trips, routes, background, enough, min(_FIRST_PASSES + iteration**2, _MOST_PASSES))
+    return Equilibrium(routes, flow, excess, reached, iteration)

@@ -1,0 +1,217 @@
+"""A case's roads and trips, and their assignment when intact or damaged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.assignment.arrays import Costs, Graph, Routes, Trips, graph_of, incidence, pair_of
+from resilopt.data.assignment.equilibrium import DEFAULT_GAP, Equilibrium, equilibrate
+from resilopt.data.assignment.likely import most_likely
+from resilopt.data.assignment.search import least_costs
+from resilopt.data.assignment.sensitivity import absorbed_flow
+from resilopt.data.assignment.shifting import loaded, priced
+from resilopt.data.network import Flags, Floats, Network, positions_in, read_network
+from resilopt.data.reader import Reader
+from resilopt.data.scenarios import Scenarios, read_demand
+from resilopt.data.schema import DAMAGE
+
+Behaviour = Literal["ue", "pue", "so"]
+USUAL_B, USUAL_POWER = 0.15, 4.0
+PENALTY_FACTOR = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """`demand` lists trips between different nodes. Capacities go by link; a two-way link has its own each way."""
+
+    network: Network
+    demand: pd.DataFrame
+    length_weight: float = 0.0
+    toll_weight: float = 0.0
+    stated_penalty: float | None = None
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of(self.network)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return self.network.link_values("capacity")
+
+    @cached_property
+    def surcharge(self) -> Floats:
+        """The part of each arc's cost that is not time."""
+        return self.length_weight * self._by_arc("length", 0.0) + self.toll_weight * self._by_arc("toll", 0.0)
+
+    @cached_property
+    def costs(self) -> Costs:
+        time, power = self._by_arc("free_flow_time", 0.0), self._by_arc("power", USUAL_POWER)
+        delay, constant = time * self._by_arc("b", USUAL_B), power == 0
+        free = time + self.surcharge + delay * constant
+        return Costs(free, delay * ~constant, np.where(constant, 1.0, power), self.capacity[self.network.arcs.link])
+
+    @cached_property
+    def connected(self) -> Flags:
+        """The rows of `demand` that have a route on the intact network. They are the pairs of `trips`."""
+        return ~self._cut_off(self._trips_in(self.demand), self.capacity)
+
+    @cached_property
+    def trips(self) -> Trips:
+        return self._trips_in(self.demand[self.connected])
+
+    @cached_property
+    def intact(self) -> "Loading":
+        """The user equilibrium before any damage."""
+        return self.situation(self.capacity, partial=False).load(self.capacity)
+
+    @cached_property
+    def habits(self) -> Routes:
+        """The routes that travellers take before any damage."""
+        return most_likely(self.graph, self.costs, self.trips, self.intact.equilibrium)
+
+    @cached_property
+    def penalty(self) -> float:
+        """What a trip that is given up counts for; unless stated, ten times the longest trip before any damage."""
+        if self.stated_penalty is not None:
+            return self.stated_penalty
+        return PENALTY_FACTOR * float(self.intact.trip_costs.max(initial=0.0))
+
+    @property
+    def notes(self) -> list[str]:
+        lost = self.demand[~self.connected]
+        if lost.empty:
+            return []
+        origin, destination, _ = lost.iloc[0]
+        return [
+            f"{lost['demand'].sum():,.6g} trips, such as those from {origin} to {destination}, have no route even on "
+            "the intact network, and are left out. Check the links' directions and capacities."
+        ]
+
+    def situation(self, damaged: Floats, *, partial: bool) -> "Situation":
+        """Who chooses a route after damage has left these capacities: all, or those whose own route it hit."""
+        trips, background = self.trips, np.zeros(len(self.graph.tail))
+        if (cut_off := self._cut_off(trips, damaged)).any():
+            trips = trips._replace(penalty=np.where(cut_off, self.penalty, np.inf))
+        if partial:
+            hit = incidence(self.habits, len(background)) @ (damaged < self.capacity)[self.network.arcs.link] > 0
+            background = loaded(self.habits._replace(flow=self.habits.flow * ~hit), background)
+            trips = trips._replace(demand=_totals(self.habits, hit))
+        return Situation(self, trips, background)
+
+    def _cut_off(self, trips: Trips, capacity: Floats) -> Flags:
+        cost = np.where(capacity > 0, 1.0, np.inf)[self.network.arcs.link]
+        return np.asarray(np.isinf(least_costs(self.graph, cost, trips)))
+
+    def _trips_in(self, rows: pd.DataFrame) -> Trips:
+        origin, destination = (self.network.node_positions(rows[end].tolist()) for end in ("origin", "destination"))
+        return Trips(origin, destination, np.array(rows["demand"], dtype=float), np.full(len(rows), np.inf))
+
+    def _by_arc(self, column: str, default: float) -> Floats:
+        return np.asarray(np.nan_to_num(self.network.link_values(column), nan=default)[self.network.arcs.link])
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """`trips` choose their routes, among a `background` of arc flows that stay as they are."""
+
+    traffic: Traffic
+    trips: Trips
+    background: Floats
+
+    def load(
+        self, capacity: Floats, *, directed: bool = False, gap: float = DEFAULT_GAP, start: Routes | None = None
+    ) -> "Loading":
+        """Assign the trips at these link capacities: each for itself, or `directed` to the least total cost."""
+        traffic = self.traffic
+        costs = traffic.costs._replace(capacity=capacity[traffic.network.arcs.link])
+        # The system optimum is the equilibrium of marginal costs.
+        felt = costs._replace(delay=costs.delay * (costs.power + 1)) if directed else costs
+        return Loading(self, costs, equilibrate(traffic.graph, felt, self.trips, self.background, gap, start), directed)
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """A solved assignment. Totals include the penalty for trips that are given up."""
+
+    situation: Situation
+    costs: Costs
+    equilibrium: Equilibrium
+    directed: bool
+
+    @property
+    def flow(self) -> Floats:
+        return self.equilibrium.flow
+
+    @property
+    def routes(self) -> Routes:
+        return self.equilibrium.routes
+
+    @cached_property
+    def arc_costs(self) -> Floats:
+        return np.asarray(priced(self.costs, self.flow)[0])
+
+    @cached_property
+    def trip_costs(self) -> Floats:
+        """Each pair's cheapest route."""
+        return np.asarray(least_costs(self.situation.traffic.graph, self.arc_costs, self.situation.trips))
+
+    @cached_property
+    def unserved(self) -> Floats:
+        """The trips that each pair gives up."""
+        return _totals(self.routes, np.diff(self.routes.start) == 0)
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.flow @ (self.costs.free + self._delays)) + self._penalties
+
+    @property
+    def beckmann(self) -> float:
+        return float(self.flow @ (self.costs.free + self._delays / (self.costs.power + 1))) + self._penalties
+
+    def capacity_slopes(self) -> Floats:
+        """The total's derivative in each open link's capacity, with the routes chosen anew."""
+        network, (_, _, power, capacity) = self.situation.traffic.network, self.costs
+        bearing = self.flow
+        if not self.directed:
+            bearing = bearing - absorbed_flow(self.routes, self.flow, priced(self.costs, self.flow)[1])
+        slopes = -power * self._delays * bearing / np.where(capacity > 0, capacity, 1.0)
+        return np.asarray(np.bincount(network.arcs.link, slopes), dtype=float)
+
+    @cached_property
+    def _delays(self) -> Floats:
+        return np.where(self.costs.capacity > 0, self.arc_costs - self.costs.free, 0.0)
+
+    @property
+    def _penalties(self) -> float:
+        if np.isinf(self.situation.trips.penalty).all():
+            return 0.0
+        return self.situation.traffic.penalty * float(self.unserved.sum())
+
+
+def read_traffic(
+    reader: Reader, optional: tuple[str, ...] = (), *, required: tuple[str, ...] = ()
+) -> tuple[Network, pd.DataFrame]:
+    """The network, with these further columns of links, and the demand that uses it."""
+    needed = ("capacity", "free_flow_time", *required)
+    network = read_network(reader, needed, ("b", "power", "length", "toll", *optional))
+    demand = read_demand(reader)
+    return network, demand[(demand["demand"] > 0) & (demand["origin"] != demand["destination"])]
+
+
+def damaged_capacities(reader: Reader, network: Network, scenarios: Scenarios) -> Floats:
+    """What each scenario leaves of each link. Call it once the tables are known to be sound."""
+    damage = scenarios.damage
+    intact = network.link_values("capacity")[positions_in(network.link_ids, damage["link"])]
+    for row, left, whole in zip(damage.index, damage["capacity"], intact, strict=True):
+        if left > whole:
+            problem = f"{left:g} is above the link's own capacity, {whole:g}"
+            reader.fault(DAMAGE, row, "capacity", problem, "Give the capacity that the damage leaves.")
+    return scenarios.link_values(network)
+
+
+def _totals(routes: Routes, chosen: Flags) -> Floats:
+    """Each pair's flow on the chosen routes."""
+    return np.bincount(pair_of(routes), routes.flow * chosen, len(routes.first) - 1).astype(float)
