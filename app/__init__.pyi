@@ -1,5 +1,6 @@
 from .data.case import Case as Case
 from .data.faults import CaseError as CaseError
+from .data.hazards import generate_scenarios as generate_scenarios
 from .data.loading import load_case as load_case
 from .data.road_metrics import metrics as metrics
 from .models.airport import AirportResilience as AirportResilience

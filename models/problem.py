@@ -29,7 +29,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
     """A question about a case. Keywords are the problem's settings, and win over case.toml."""
 
     name: ClassVar[str]
-    sense: ClassVar[Sense]
+    sense: Sense
     settings_type: type[SettingsT]
     methods: ClassVar[Mapping[str, Method[Any, Any, Any]]]
 
