@@ -14,7 +14,7 @@ from resilopt.decomposition.plans import Plans
 from resilopt.decomposition.pool import ScenarioPool, Stopped, require_two_stages
 from resilopt.decomposition.program import ROOT, Plan, StochasticProgram
 from resilopt.decomposition.recourse import is_integral
-from resilopt.decomposition.result import StochasticResult, conclude, listing
+from resilopt.decomposition.result import StochasticResult, conclude
 from resilopt.decomposition.running import RunOptions, running
 from resilopt.decomposition.tree import Tree
 from resilopt.solvers import Run, UsageError
@@ -130,14 +130,14 @@ def _is_plan(first: FirstStage, point: Floats) -> bool:
 
 
 def _try_start(plans: Plans, point: Floats) -> None:
-    """A start that breaks the first stage's constraints is passed over."""
     first = plans.master.first
-    if is_integral(point[first.integer]) and first.admits(
-        point := np.where(first.integer, np.round(point), point) + 0.0
-    ):
-        trial = plans.relax(point, is_plan=True)
-        if not trial.settled:
-            plans.settle(trial)
+    rounded = np.where(first.integer, np.round(point), point) + 0.0
+    if not (is_integral(point[first.integer]) and first.admits(rounded)):
+        plans.notes.append("The start breaks a constraint of the first stage, and was passed over.")
+        return
+    trial = plans.relax(rounded, is_plan=True)
+    if not trial.settled:
+        plans.settle(trial)
 
 
 def _cut_relaxation(plans: Plans, guess: Floats, stabilise: bool) -> None:
@@ -145,7 +145,8 @@ def _cut_relaxation(plans: Plans, guess: Floats, stabilise: bool) -> None:
     master, first = plans.master, plans.master.first
     branching = first.arrays.integer.any()
     gap = max(plans.run.gap, _ROOT_GAP) if branching else plans.run.gap
-    centre, best, point, previous = guess, np.inf, guess if first.admits(guess, relaxed=True) else None, None
+    centre, best, previous = guess, np.inf, None
+    point = guess if first.admits(guess, relaxed=True) else None
     while not branching or plans.counts["rounds"] < _ROOT_ROUNDS:
         if point is not None:
             trial = plans.trials.get(point.tobytes()) or plans.relax(point, is_plan=_is_plan(first, point))
@@ -158,6 +159,7 @@ def _cut_relaxation(plans: Plans, guess: Floats, stabilise: bool) -> None:
         if values is None or plans.bound >= plans.cutoff or best - plans.bound <= gap * abs(best) < np.inf:
             return
         point = values[: first.size] + 0.0
+        # A step that left the bound where it was is followed by a full one, so the loop cannot stall.
         if stabilise and advanced and best < np.inf:
             point = centre + _STEP * (point - centre)
         if previous is not None and np.array_equal(point, previous):
@@ -172,19 +174,19 @@ def _result(method: str, plans: Plans) -> StochasticResult:
         "optimality_cuts": plans.master.cuts.count,
         "feasibility_cuts": plans.master.feasibility_cuts,
     }
+    bound, notes = first.sign * plans.bound, tuple(plans.notes)
     if best is None:
-        notes = (f"No plan has a feasible recourse in {listing(plans.hopeless)}.",) if plans.hopeless else ()
-        infeasible = plans.bound == np.inf
         return conclude(
-            method, run, first.sign, bound=first.sign * plans.bound, infeasible=infeasible, counts=counts, notes=notes
+            method, run, first.sign, bound=bound, infeasible=plans.bound == np.inf, counts=counts, notes=notes
         )
     return conclude(
         method,
         run,
         first.sign,
-        objective=first.sign * best.loss,
-        bound=first.sign * plans.bound,
+        objective=first.sign * best.loss + 0.0,
+        bound=bound,
         decisions={ROOT: first.plan(best.point)},
         scenario_values=dict(zip(plans.oracle.scenarios, (first.sign * best.losses + 0.0).tolist(), strict=True)),
         counts=counts,
+        notes=notes,
     )

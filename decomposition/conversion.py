@@ -1,7 +1,7 @@
 """To and from mpi-sppy's scenario_creator convention."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -67,7 +67,7 @@ class _EvenTree:
         depth = max(map(len, program.tree.values()))
         children: dict[str, dict[object, int]] = {}
         self._paths: dict[str, list[str]] = {}
-        self._probability: dict[str, float] = Counter()
+        self._probability: dict[str, float] = defaultdict(float)
         self._decided: dict[Node, list[str]] = {}
         for scenario, probability in program.scenarios.items():
             branches = program.tree[scenario]

@@ -41,6 +41,9 @@ class Plane(NamedTuple):
     slope: Floats
     feasibility: bool = False
 
+    def at(self, point: Floats) -> float:
+        return float(self.constant + self.slope @ point)
+
 
 class CutPool:
     """Every optimality cut found. The highest of a scenario's cuts is the estimate of its loss."""

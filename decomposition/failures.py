@@ -2,12 +2,11 @@
 
 import re
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 
 import pyomo.environ as pyo
 
-from resilopt.decomposition.program import Node, Plan, StochasticProgram
+from resilopt.decomposition.program import Decisions, StochasticProgram
 from resilopt.solvers import SolverError, export_model
 
 UNBOUNDED = "is unbounded; bound its variables, or add the constraint that is missing"
@@ -22,7 +21,7 @@ class SubproblemError(SolverError):
         self.path = path
 
 
-def fixed_model(program: StochasticProgram, scenario: str, decisions: Mapping[Node, Plan]) -> pyo.ConcreteModel:
+def fixed_model(program: StochasticProgram, scenario: str, decisions: Decisions) -> pyo.ConcreteModel:
     """A new model of the scenario, in which these decisions are constants."""
     model = program.model(scenario)
     for node, variables in program.decisions(scenario, model).items():
@@ -32,7 +31,7 @@ def fixed_model(program: StochasticProgram, scenario: str, decisions: Mapping[No
     return model
 
 
-def failure(program: StochasticProgram, scenario: str, decisions: Mapping[Node, Plan], problem: str) -> SubproblemError:
+def failure(program: StochasticProgram, scenario: str, decisions: Decisions, problem: str) -> SubproblemError:
     """The error to raise, once the scenario has been written out with these decisions fixed."""
     message = f"Scenario {scenario!r} {problem}."
     stem = re.sub(r"[^\w-]", "_", str(scenario))[:60]

@@ -83,7 +83,7 @@ def read_first_stage(program: StochasticProgram, model: pyo.ConcreteModel) -> Fi
 
 
 def gather_first_stage(pool: ScenarioPool, given: FirstStage | None = None) -> FirstStage:
-    """Move every scenario's bounds and rows on the first stage alone out of its solver, and add them to `given`."""
+    """Every scenario's bounds and rows on the first stage alone, added to `given`."""
     names = pool.names[ROOT]
     if given and len(names) > given.size:
         raise UsageError(f"The scenarios decide {names[given.size]}, but the master does not. Declare it there too.")
@@ -99,7 +99,7 @@ def gather_first_stage(pool: ScenarioPool, given: FirstStage | None = None) -> F
             lower[slots] = np.maximum(lower[slots], subproblem.arrays.lower[columns])
             upper[slots] = np.minimum(upper[slots], subproblem.arrays.upper[columns])
             integer[slots] |= subproblem.arrays.integer[columns]
-            rows.update(_detach_rows(subproblem))
+            rows.update(_first_stage_rows(subproblem))
         return lower, upper, integer, rows
 
     lowers, uppers, integers, row_sets = zip(*on_every_rank(pool.world, own_part), strict=True)
@@ -124,19 +124,14 @@ def _unconstrained(cost: Floats) -> LinearProgram:
     return LinearProgram(cost, -free, free, np.zeros(size, dtype=bool), csr_array((0, size)), none, none)
 
 
-def _detach_rows(subproblem: Subproblem) -> list[_Row]:
-    """Left in, these rows would blur the duals, and could reject a plan over the master's rounding."""
+def _first_stage_rows(subproblem: Subproblem) -> list[_Row]:
     arrays, matrix = subproblem.arrays, subproblem.arrays.matrix
     slot = np.full(len(arrays.cost), -1)
     slot[subproblem.columns[ROOT]] = subproblem.slots[ROOT]
-    entry_slots = slot[matrix.indices]
-    recourse_entries = np.concatenate([[0], np.cumsum(entry_slots < 0)])
-    own = np.flatnonzero(np.diff(recourse_entries[matrix.indptr]) == 0)
-    subproblem.solver.set_row_bounds(own, -np.inf, np.inf)
     rows = []
-    for row in own:
+    for row in subproblem.first_stage_rows():
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        terms = sorted(zip(entry_slots[span].tolist(), matrix.data[span].tolist(), strict=True))
+        terms = sorted(zip(slot[matrix.indices[span]].tolist(), matrix.data[span].tolist(), strict=True))
         rows.append((float(arrays.row_lower[row]), float(arrays.row_upper[row]), tuple(terms)))
     return rows
 

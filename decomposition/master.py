@@ -158,7 +158,7 @@ class Master:
             return self._shares
         if len(self._thetas) == len(estimates):
             return np.ones(len(estimates)) if self._criterion == "worst-case" else self._shares
-        return np.concatenate(
+        return np.hstack(
             [risk_weights(self._criterion, estimates[a:b], self._shares[a:b]) for a, b in pairwise(self._edges)]
         )
 

@@ -30,6 +30,10 @@ class Hooks:
     master: FirstStage | None = None
     relaxation: bool = True
 
+    @property
+    def give_values(self) -> bool:
+        return not (self.evaluator is None and self.own_cuts is None and self.limit is None)
+
 
 class Oracle:
     """Every call is collective, and gives reports by the scenario's position. `stopped` is agreed by all ranks."""
@@ -60,7 +64,7 @@ class Oracle:
 
         def work(name: str) -> Report:
             report = Report()
-            if name in self._recourse:
+            if self.hooks.relaxation or self.hooks.evaluator is None:
                 report, point = self._recourse[name].foresee(self._run)
                 total[:] += np.nan_to_num(point)
                 count[:] += ~np.isnan(point)
@@ -108,7 +112,7 @@ class Oracle:
         value, bound = outcome.value, outcome.value if outcome.bound is None else outcome.bound
         if (value is not None and not math.isfinite(value)) or (bound is not None and math.isnan(bound)):
             raise UsageError(f"The evaluator gave {answer} for scenario {name!r}. Return None if it is infeasible.")
-        sign, omitted = self.first.sign, self._omitted.constant + self._omitted.slope @ point
+        sign, omitted = self.first.sign, self._omitted.at(point)
         loss = np.inf if value is None else sign * value + omitted
         report = Report(-np.inf if bound is None else sign * bound + omitted, loss)
         return self._with_cuts(report, name, outcome.cuts)

@@ -1,9 +1,11 @@
 """What is known of each plan tried, cheaply or exactly, and the best of them."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from resilopt.decomposition.criteria import combined_loss
 from resilopt.decomposition.cuts import Plane
@@ -11,9 +13,11 @@ from resilopt.decomposition.master import NOISE, Master
 from resilopt.decomposition.oracle import Oracle, Reports
 from resilopt.decomposition.pool import Stopped
 from resilopt.decomposition.program import StochasticProgram
+from resilopt.decomposition.result import listing
 from resilopt.solvers import Run, UsageError
 from resilopt.solvers.solution import ABSOLUTE_GAP, Floats
 
+_VIOLATION = 1e-6
 _CONTRADICTION = 1e-4  # a cut this far above an attained loss, relatively, is wrong rather than rounded
 
 
@@ -30,7 +34,7 @@ class Trial:
 
 
 class Plans:
-    """Tries plans against the scenarios, caches the answers, and feeds the cuts to the master. All values are losses."""
+    """Tries plans on the scenarios, caches the answers, and feeds the cuts to the master. All values are losses."""
 
     def __init__(self, program: StochasticProgram, master: Master, oracle: Oracle, run: Run) -> None:
         self.master, self.oracle, self.run = master, oracle, run
@@ -38,7 +42,7 @@ class Plans:
         self.bound = -np.inf
         self.trials: dict[bytes, Trial] = {}
         self.counts: Counter[str] = Counter()
-        self.hopeless: list[str] = []
+        self.notes: list[str] = []
         self._criterion = program.criterion
         self._probabilities = np.fromiter(program.scenarios.values(), float)
         self._surprises = np.zeros(len(program.scenarios))
@@ -59,14 +63,15 @@ class Plans:
     def foresee(self) -> Floats:
         """Give the master a limit on each scenario's loss. Return a first guess at a plan, which may be infeasible."""
         reports, guess = self.oracle.foresee()
-        self.hopeless = [
-            self.oracle.scenarios[scenario] for scenario, report in reports.items() if report.bound == np.inf
-        ]
+        if hopeless := [self.oracle.scenarios[scenario] for scenario in reports if reports[scenario].bound == np.inf]:
+            self.notes.append(f"No plan has a feasible recourse in {listing(hopeless)}.")
         limits = np.full(len(self._probabilities), -np.inf)
         limits[list(reports)] = [report.bound for report in reports.values()]
         self.prove(self._combined(limits))
-        self._take_cuts(reports)
+        self.master.add(_planes(reports))
         self._check_stop()
+        arrays = self.master.first.arrays
+        self.prove(self.master.propose(arrays.lower, arrays.upper).bound)
         return guess
 
     def relax(self, point: Floats, *, is_plan: bool) -> Trial:
@@ -93,20 +98,23 @@ class Plans:
             self._solve(trial, trial.losses > trial.bounds, 0.0)
         trial.settled = True
 
-    def _solve(self, trial: Trial, wanted: np.ndarray, gap: float) -> None:
-        ranks = self.run.world.size
-        expected = (
-            self._probabilities * self._surprises
-            if self._criterion == "expectation"
-            else self._surprises + np.nan_to_num(trial.bounds, neginf=0)
-        )
-        order = [scenario for scenario in np.argsort(-expected, kind="stable").tolist() if wanted[scenario]]
-        queues = [[scenario for scenario in order if scenario % ranks == rank] for rank in range(ranks)]
-        done = 0
-        while trial.bound < self.cutoff and (
-            batch := [s for queue in queues for s in queue[done : done + 1 + done // 2]]
-        ):
-            done += 1 + done // 2
+    def _batches(self, trial: Trial, wanted: NDArray[np.bool_]) -> Iterator[list[int]]:
+        """Ever larger batches, with equal work for each rank. First come those whose cuts fell furthest short."""
+        if self._criterion == "expectation":
+            urgency = self._probabilities * self._surprises
+        else:
+            urgency = self._surprises + np.nan_to_num(trial.bounds, neginf=0)
+        order, ranks = np.argsort(-urgency, kind="stable"), self.run.world.size
+        queues = [order[wanted[order] & (order % ranks == rank)].tolist() for rank in range(ranks)]
+        start, end = 0, 1
+        while batch := [scenario for queue in queues for scenario in queue[start:end]]:
+            yield batch
+            start, end = end, end + 1 + end // 2
+
+    def _solve(self, trial: Trial, wanted: NDArray[np.bool_], gap: float) -> None:
+        for batch in self._batches(trial, wanted):
+            if trial.bound >= self.cutoff:
+                break
             before = np.nan_to_num(trial.bounds[batch], neginf=0)
             reports = self.oracle.solve(trial.point, batch, gap)
             self.counts["exact_solves"] += len(reports)
@@ -139,31 +147,22 @@ class Plans:
             planes.append((scenario, plane))
         self.master.add(planes, point)
 
-    def _take_cuts(self, reports: Reports, point: Floats | None = None) -> None:
-        self.master.add(((scenario, plane) for scenario, report in reports.items() for plane in report.planes), point)
-
     def _take(self, trial: Trial, reports: Reports) -> None:
-        self._take_cuts(
-            reports, trial.point if self.oracle.hooks.own_cuts is None and self.oracle.hooks.evaluator is None else None
-        )
+        planes = _planes(reports)
+        # A hook's cut may be meant for other plans, so it is kept even if it adds nothing here.
+        self.master.add(planes, None if self.oracle.hooks.give_values else trial.point)
         asked = list(reports)
         trial.losses[asked] = np.minimum(trial.losses[asked], [report.loss for report in reports.values()])
         trial.bounds[asked] = np.maximum(trial.bounds[asked], [report.bound for report in reports.values()])
         trial.bounds = np.maximum(trial.bounds, self.master.cuts.highest(trial.point)[0])
         trial.bound, trial.loss = self._combined(trial.bounds), self._combined(trial.losses)
-        if any(
-            plane.feasibility and plane.constant + plane.slope @ trial.point > 1e-6
-            for report in reports.values()
-            for plane in report.planes
-        ):
+        if any(plane.feasibility and plane.at(trial.point) > _VIOLATION for _, plane in planes):
             trial.bound = trial.loss = np.inf
-        self._check_cuts(trial)
+        if self.oracle.hooks.give_values:
+            self._check_cuts(trial)
 
     def _check_cuts(self, trial: Trial) -> None:
         """A wrong cut from a hook would otherwise yield a wrong bound without a word."""
-        hooks = self.oracle.hooks
-        if not (hooks.evaluator or hooks.own_cuts or hooks.limit is not None):
-            return
         known = np.flatnonzero(np.isfinite(trial.losses))
         losses, bounds = trial.losses[known], trial.bounds[known]
         for scenario in known[bounds > losses + _CONTRADICTION * np.maximum(np.abs(losses), 0.01)]:
@@ -186,3 +185,7 @@ class Plans:
     def _check_stop(self) -> None:
         if self.oracle.stopped:
             raise Stopped
+
+
+def _planes(reports: Reports) -> list[tuple[int, Plane]]:
+    return [(scenario, plane) for scenario, report in reports.items() for plane in report.planes]

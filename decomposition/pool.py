@@ -61,6 +61,14 @@ class Subproblem:
             self._solver = Resolvable(self.arrays)
         return self._solver
 
+    def first_stage_rows(self) -> Indices:
+        """The rows in which only first-stage decisions appear."""
+        matrix = self.arrays.matrix
+        is_recourse = np.ones(matrix.shape[1], dtype=bool)
+        is_recourse[self.columns[ROOT]] = False
+        recourse_entries = np.append(0, np.cumsum(is_recourse[matrix.indices]))
+        return np.flatnonzero(np.diff(recourse_entries[matrix.indptr]) == 0).astype(np.int32)
+
     def fix(self, values: Floats, node: Node = ROOT) -> None:
         """Hold a node's decisions at `values`, given in the pool's order, whatever their bounds."""
         own = self._fixed[node] = values[self.slots[node]]

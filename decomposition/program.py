@@ -20,6 +20,7 @@ Node = tuple[str, ...]
 ROOT: Node = ()
 # Variable names, such as "acres[wheat]", with their values.
 Plan = Mapping[str, float]
+Decisions = Mapping[Node, Plan]
 # The names of a stage's variables, or a function that picks them from a scenario's model.
 Stage = str | Sequence[str] | Callable[[pyo.ConcreteModel], Iterable[Any]]
 Scenarios = Mapping[str, float] | Iterable[str]

@@ -39,6 +39,8 @@ class Recourse:
     def foresee(self, run: Run) -> tuple[Report, Floats]:
         """The LP with the first stage free: a limit on the loss under any plan, and the plan, NaN where unknown."""
         solution = self._subproblem.solve(run, may_be_unbounded=True)
+        # From here on the master keeps these rows. Left in, they blur the duals and reject plans over rounding.
+        self._subproblem.solver.set_row_bounds(self._subproblem.first_stage_rows(), -np.inf, np.inf)
         level, point = np.zeros(self._decisions), np.full(self._decisions, np.nan)
         if solution.status == Status.INFEASIBLE:
             return Report(np.inf, planes=(Plane(1.0, level, feasibility=True),)), point
@@ -75,7 +77,7 @@ class Recourse:
             return ()
         slope = np.zeros(self._decisions)
         slope[self._slots] = solution.column_duals[self._columns]
-        return (Plane(solution.objective - slope @ point, slope, feasibility),)
+        return (Plane(solution.objective - float(slope @ point), slope, feasibility),)
 
     def _feasibility_cut(self, point: Floats, run: Run) -> tuple[Plane, ...]:
         """The least total violation of the rows is convex in the plan, and must be 0."""

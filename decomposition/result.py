@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pyomo.environ as pyo
 
-from resilopt.decomposition.program import ROOT, Node, Plan
+from resilopt.decomposition.program import ROOT, Decisions, Plan
 from resilopt.solvers import Run, Status, UsageError
 from resilopt.solvers.run import Progress
 from resilopt.solvers.solution import finite_or_none, relative_gap
@@ -22,7 +22,7 @@ class StochasticResult:
     status: Status
     objective: float | None = None
     bound: float | None = None
-    decisions: Mapping[Node, Plan] = field(default_factory=dict, repr=False)
+    decisions: Decisions = field(default_factory=dict, repr=False)
     scenario_values: Mapping[str, float] = field(default_factory=dict, repr=False)
     counts: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -40,8 +40,8 @@ class StochasticResult:
 
     def load(self, model: pyo.Block) -> None:
         """Put the first stage into the variables of the same names, to be read by index."""
-        if self.objective is None:
-            raise UsageError(f"There is no plan to load: {self.method} ended with status '{self.status}'.")
+        if not self.decisions:
+            raise UsageError(f"The result of {self.method}, with status '{self.status}', holds no plan to load.")
         for variable in model.component_data_objects(pyo.Var):
             name = variable.getname(fully_qualified=True, relative_to=model)
             if name in self.first_stage:
@@ -56,7 +56,7 @@ def conclude(
     objective: float | None = None,
     bound: float | None = None,
     infeasible: bool = False,
-    decisions: Mapping[Node, Plan] | None = None,
+    decisions: Decisions | None = None,
     scenario_values: Mapping[str, float] | None = None,
     counts: Mapping[str, int] | None = None,
     notes: tuple[str, ...] = (),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from resilopt.decomposition.plans import Plans, Trial
 from resilopt.decomposition.recourse import INTEGRALITY
@@ -51,14 +52,14 @@ class Tree:
             dive = plans.best is None or plans.counts["nodes"] % _DIVE_EVERY == 0
             boxes = self._explore(heapq.heappop(self._open)[2])
             while dive and len(boxes) > 1:
-                self._keep(boxes[1:])
+                self._keep(boxes[1:])  # they share the bound of the box that is dived into
                 boxes = self._explore(boxes[0])
             self._keep(boxes)
-            plans.prove(min(self._closed_bound, self._open[0][0] if self._open else np.inf))
 
     def _keep(self, boxes: list[Box]) -> None:
         for box in boxes:
             heapq.heappush(self._open, (box.bound, -next(self._order), box))
+        self._plans.prove(min(self._closed_bound, self._open[0][0] if self._open else np.inf))
 
     def _explore(self, box: Box) -> list[Box]:
         """What is left of the box after one step of work on it, the most promising part first."""
@@ -105,7 +106,7 @@ class Tree:
             self._gains[side, column] += max(bound - box.bound, 0) / distance
             self._branches[side, column] += 1
 
-    def _branch(self, box: Box, values: Floats, columns: np.ndarray) -> list[Box]:
+    def _branch(self, box: Box, values: Floats, columns: NDArray[np.intp]) -> list[Box]:
         """Split on the column whose two branches are expected to raise the bound most."""
         typical = self._gains.sum() / max(self._branches.sum(), 1) or 1.0
         rates = (self._gains[:, columns] + typical) / (self._branches[:, columns] + 1)
