@@ -46,3 +46,18 @@ def random_program(seed, first="continuous", integer_recourse=False, criterion=N
         return model
 
     return StochasticProgram(build, {f"s{k}": p for k, p in enumerate(chances)}, "x", criterion=criterion)
+
+
+def stock(name):
+    """Cover a demand, the scenario's name, early at 1 a unit, late at 2, or not at all at 5."""
+    model = pyo.ConcreteModel()
+    model.early, model.late, model.short = (pyo.Var(bounds=(0, 50)) for _ in range(3))
+    model.covered = pyo.Constraint(expr=model.early + model.late + model.short >= float(name))
+    model.cost = pyo.Objective(expr=model.early + 2 * model.late + 5 * model.short)
+    return model
+
+
+def uneven_tree():
+    """One branch has one scenario, and the other three."""
+    tree = {"10": "wet", "4": "dry", "20": "wet", "30": "wet"}
+    return StochasticProgram(stock, list(tree), "early", later_stages=["late"], tree=tree)
