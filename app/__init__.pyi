@@ -1,6 +1,8 @@
 from .data.case import Case as Case
+from .data.earthquake.applying import apply_hazard as apply_hazard
 from .data.faults import CaseError as CaseError
 from .data.hazards import generate_scenarios as generate_scenarios
+from .data.importers.importing import import_case as import_case
 from .data.loading import load_case as load_case
 from .data.road_metrics import metrics as metrics
 from .models.airport import AirportResilience as AirportResilience

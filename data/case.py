@@ -98,7 +98,7 @@ class Case:
         def find() -> list[Fault]:
             reader = Reader(self._book)
             for table in COMMON_TABLES:
-                reader.table(table, optional=[column.name for column in table.columns], may_lack=True)
+                reader.everything(table, may_lack=True)
             return reader.faults
 
         return self.cached("common faults", find)

@@ -51,7 +51,9 @@ def parse_cell(text: str, column: Column, style: Style) -> float | str | bool:
     if column.kind in ("id", "text"):
         return text
     if column.kind == "flag":
-        return _flag(text)
+        if (flag := yes_or_no(text)) is None:
+            raise CellError(f"{text!r} is neither yes nor no", "Write yes or no.")
+        return flag
     if (named := _named(text, column)) is not None:
         return named
     if column.kind == "choice":
@@ -65,11 +67,9 @@ def parse_cell(text: str, column: Column, style: Style) -> float | str | bool:
     return number
 
 
-def _flag(text: str) -> bool:
-    for word in (text.lower(), plain_name(text) if text[0].isalpha() else _WHOLE_WITH_POINT.sub(r"\1", text)):
-        if word in _FLAGS:
-            return _FLAGS[word]
-    raise CellError(f"{text!r} is neither yes nor no", "Write yes or no.")
+def yes_or_no(text: str) -> bool | None:
+    word = plain_name(text) if text[:1].isalpha() else re.sub(r"[.,]0+$", "", text)
+    return _FLAGS.get(word)
 
 
 def _named(text: str, column: Column) -> float | str | None:

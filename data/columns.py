@@ -17,6 +17,7 @@ class Column:
 
     An empty cell takes `default`, or else NaN. `words` names numbers, and is the whole range of a `choice`.
     `refers_to` is the table whose ids this column holds. A `share`, like any number up to 1, may be written as 50%.
+    Text groups rows, as a hazard does, and so is the same in any letter case, unless it is `verbatim`.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Column:
     refers_to: "Table | None" = None
     synonyms: tuple[str, ...] = ()
     share: bool = False
+    verbatim: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from resilopt.data.faults import did_you_mean, refusal
 from resilopt.data.folder import read_folder
 from resilopt.data.graphs import tables_of_graph
 from resilopt.data.importers.tntp import read_tntp
+from resilopt.data.schema import COMMON_TABLES
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -51,6 +52,14 @@ def open_case(source: Source) -> Case:
         remedy = 'Give a path, a networkx graph, or DataFrames by name, as in {"links": frame}.'
         raise refusal("load_case", f"a {type(source).__name__} is not a case", remedy)
     return Case(sheets_of(tables_of_graph(source)), name=str(source.name or "case"))
+
+
+def with_warnings_noted(case: Case) -> Case:
+    """For a case that is about to be rewritten: what was guessed in reading it would be forgotten."""
+    reader = case.reading()
+    for table in COMMON_TABLES:
+        reader.everything(table, may_lack=True)
+    return case.with_notes(*dict.fromkeys(reader.warnings)) if reader.warnings else case
 
 
 def _open_path(path: Path) -> Case:

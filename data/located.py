@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from resilopt.data.cells import IN_THE_HEADING, CellError, Style, parse_cell, without_noise
+from resilopt.data.cells import IN_THE_HEADING, CellError, Style, parse_cell, without_noise, yes_or_no
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import Fault
 from resilopt.data.headers import in_percent, match_columns
@@ -74,7 +74,7 @@ class Located:
             if self._table and place in names:
                 column = self._table.column(names[place])
                 cells = self.cells(column) or []
-                columns[place] = _plain(cells, column, self.style(column)[0]) if column.kind == "number" else cells
+                columns[place] = _plain(cells, column, self.style(column)[0])
             elif self._has_comma_habit and place in self._unknown_number_places:
                 columns[place] = _plain(self._at(place), _ANY_NUMBER, Style(self._style_at(place)[0].mark))
             else:
@@ -138,14 +138,16 @@ def _units(cells: list[str]) -> dict[str, str]:
     for text in distinct:
         if not PLAIN.fullmatch(text) and (numeral := read_numeral(text)) and numeral.unit not in ("", "%"):
             units.setdefault(numeral.unit.removesuffix("s") or "s", text)
-    if not all(re.fullmatch(CURRENCY, unit) for unit in units):
-        units |= {"": text for text in distinct if PLAIN.fullmatch(text) and float(text)}
-    return units
+    bare = next((text for text in distinct if PLAIN.fullmatch(text) and float(text)), None)
+    return units | {"": bare} if bare and not all(re.fullmatch(CURRENCY, unit) for unit in units) else units
 
 
 def _plain(cells: list[str], column: Column, style: Style) -> list[str]:
     """Whatever has a fault stays as it is, to be reported when it is read."""
-    if len(_units(cells)) > 1:
+    if column.kind == "flag":
+        words = {text: "yes" if flag else "no" for text in set(cells) if (flag := yes_or_no(text)) is not None}
+        return [words.get(text, text) for text in cells]
+    if column.kind != "number" or len(_units(cells)) > 1:
         return cells
     changes = {}
     for text in set(cells) - {""}:

@@ -59,8 +59,8 @@ def read_numeral(text: str) -> Numeral | None:
             whole = re.sub("[^0-9]", "", parts["whole"])
             readings[mark] = f"{match['sign'] or match['late_sign'] or ''}{whole}.{parts['fraction'] or ''}"
     unit = match["before"] or match["after"] or ""
-    if len(readings) == 2 and (mark := _certain_mark(text, match)):
-        readings = {mark: readings[mark]}
+    if len(readings) == 2 and (certain := _certain_mark(text, match)):
+        readings = {certain: readings[certain]}
     return Numeral(readings, int(match["exponent"] or 0), unit) if readings else None
 
 
@@ -74,7 +74,7 @@ def _certain_mark(text: str, match: re.Match[str]) -> str | None:
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that typed cells prove: 0,5 and 1.234.567 prove the comma, but 1,234 proves nothing."""
-    marks = set()
+    marks = set[str]()
     for text in {text for text in cells if ("." in text or "," in text) and not isinstance(text, Exact)}:
         if "," not in text and "." in marks and text.count(".") == 1:
             continue

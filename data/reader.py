@@ -16,6 +16,7 @@ from resilopt.data.columns import Column, Table
 from resilopt.data.faults import CaseError, Fault, did_you_mean, nearest
 from resilopt.data.located import Located
 from resilopt.data.schema import LINKS, NODES
+from resilopt.data.sheet import Sheet
 
 Value = float | str | bool | None
 
@@ -86,6 +87,10 @@ class Reader:
                 self.fault(table, *fault)
         return frame
 
+    def everything(self, table: Table, required: Collection[str] = (), *, may_lack: bool = False) -> pd.DataFrame:
+        """Like `table`, with all the other columns as optional."""
+        return self.table(table, required, [column.name for column in table.columns], may_lack=may_lack)
+
     def require(self, table: Table, frame: pd.DataFrame, column: str, because: str) -> None:
         """Demand a column in the rows of `frame` only, such as a repair time for each damaged bridge."""
         found, cells = self._book.locate(table), self._cells(table, column)
@@ -137,7 +142,7 @@ class Reader:
         self.warnings += warnings
         if column.kind == "id" and (odd := next(filter(_MANGLED_ID.fullmatch, dict.fromkeys(cells)), None)):
             self.warnings.append(f"{found.sheet.file}: a spreadsheet may have turned a {column.name} into {odd}.")
-        if column.kind == "text" or (column.kind == "id" and len(table.key) > 1 and not column.refers_to):
+        if _groups_rows(table, column):
             cells = self._in_one_spelling(found, column, cells)
         known = self._ids(column.refers_to) if column.refers_to else None
         values: list[Value] = []
@@ -188,6 +193,17 @@ class Reader:
             if (first := first_row.setdefault(tuple(key), row)) != row:
                 problem = f"duplicate {' and '.join(table.key)} {', '.join(map(repr, key))}, first in row {first}"
                 self.fault(table, row, table.key[-1], problem, "Change the id, or remove one of the rows.")
+
+
+def read_alone(sheet: Sheet, table: Table, required: Collection[str] = ()) -> tuple[pd.DataFrame, list[str]]:
+    """Every column of a table that is not part of a case, and the warnings about it."""
+    with Reader(Book({table.name: sheet})) as reader:
+        return reader.everything(table, required), reader.warnings
+
+
+def _groups_rows(table: Table, column: Column) -> bool:
+    part_of_key = column.kind == "id" and len(table.key) > 1 and not column.refers_to
+    return part_of_key or (column.kind == "text" and not column.verbatim)
 
 
 def _folded(text: str) -> str:

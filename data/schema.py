@@ -185,6 +185,17 @@ BRIDGES = Table(
     rules=(at_most("reliability", "retrofitted_reliability"),),
 )
 
+POSITION = (NODES.column("x"), NODES.column("y"))
+
+SURVEYED_BRIDGES = BRIDGES.extended(
+    *POSITION,
+    LINKS.column("adt"),
+    Column("deck_area"),
+    Column("vs30", minimum=50, maximum=5000),
+    Column("fragility", "text", verbatim=True),
+)
+"""With the columns that only the steps from an inventory and a hazard read."""
+
 SAMPLES = Table(
     "samples",
     key=("sample", "bridge"),
@@ -259,4 +270,4 @@ DAMAGE = Table(
 COMMON_TABLES = (NODES, LINKS, BRIDGES, DEMAND, SCENARIOS, DAMAGE)
 """Checked whenever a case is loaded. Samples can be many, so they are checked only where they are used."""
 
-SHARED_TABLES = (*COMMON_TABLES, SAMPLES)
+SHARED_TABLES = (NODES, LINKS, SURVEYED_BRIDGES, SAMPLES, DEMAND, SCENARIOS, DAMAGE)

@@ -68,7 +68,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, float | np.floating):
         if value != value:
             return ""
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else Exact(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 1e15 else Exact(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     text = str(value)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell import Cell
+from openpyxl.cell import Cell, MergedCell
 from openpyxl.worksheet.worksheet import Worksheet
 
 from resilopt.data.book import Book, by_table_name
@@ -26,7 +26,11 @@ from resilopt.data.text import check_size
 _HEADING = Table(
     "case",
     key=(),
-    columns=(Column("problem", "text"), Column("setting", "id", synonyms=("key",)), Column("value", "text")),
+    columns=(
+        Column("problem", "text"),
+        Column("setting", "id", synonyms=("key",)),
+        Column("value", "text", verbatim=True),
+    ),
 )
 
 
@@ -67,20 +71,21 @@ def _open(path: Path, values: bool) -> openpyxl.Workbook:
 
 def _sheet(file: str, page: Worksheet, with_formulas: Worksheet) -> Sheet:
     # Iterating over rows would create every cell up to the last formatted one, often in row 1,048,576.
-    stored: dict[tuple[int, int], Cell] = page._cells  # type: ignore[attr-defined]
-    texts = {place: text for place, cell in stored.items() if (text := _text(cell, with_formulas))}
+    texts = {place: text for place, cell in page._cells.items() if (text := _text(cell, with_formulas))}
     for merged in page.merged_cells.ranges:
-        if text := texts.get((merged.min_row, merged.min_col)):
-            texts |= {(row, merged.min_col): text for row in range(merged.min_row, merged.max_row + 1)}
+        if shared := texts.get((merged.min_row, merged.min_col)):
+            texts |= {(row, merged.min_col): shared for row in range(merged.min_row, merged.max_row + 1)}
     numbers, columns = (sorted({place[axis] for place in texts}) for axis in (0, 1))
     sheet = Sheet.from_grid(file, {row: tuple(texts.get((row, at), "") for at in columns) for row in numbers})
     hidden = [row for row in numbers if row in page.row_dimensions and page.row_dimensions[row].hidden]
     return replace(sheet, warnings=(f"{file}: hidden rows, such as row {hidden[0]}, count too.",)) if hidden else sheet
 
 
-def _text(cell: Cell, with_formulas: Worksheet) -> str:
+def _text(cell: Cell | MergedCell, with_formulas: Worksheet) -> str:
     """As the cell shows, where that carries meaning (007, 77.4%), but never rounded."""
     value = cell.value
+    if isinstance(cell, MergedCell):
+        return ""
     if value is None:
         uncalculated = cell.data_type == "n" and with_formulas.cell(cell.row, cell.column).data_type == "f"
         return UNCALCULATED if uncalculated else ""

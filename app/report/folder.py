@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from resilopt.report.csv_files import csv_bytes
+from resilopt.report.geojson import geojson_files
+from resilopt.report.workbook import WORKBOOK_FILE, result_workbook
 from resilopt.solvers import Result
 from resilopt.solvers.files import refuse_foreign_files, write_folder
 from resilopt.solvers.mpi import current_world
@@ -16,7 +18,9 @@ REPORT_FILE = "report.html"
 
 def result_files(result: Result) -> dict[str, bytes]:
     """Everything that stores a result, but for its report."""
-    return {f"{name}.csv": csv_bytes(table) for name, table in result.tables.items()}
+    tables = dict(result.tables)
+    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    return files | geojson_files(tables) | {WORKBOOK_FILE: result_workbook(result)}
 
 
 def save_output(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> Path:
@@ -29,7 +33,9 @@ def save_output(folder: Path, files: Mapping[str, bytes], record: Mapping[str, A
 
 def check_destination(folder: Path) -> None:
     """Refuse before a long solve what `save_output` would refuse after it: above all, a case's own folder."""
-    refuse_foreign_files(folder, (RESULT_FILE, REPORT_FILE, "links.csv", "bridges.csv"), _earlier_files(folder))
+    refuse_foreign_files(
+        folder, (RESULT_FILE, REPORT_FILE, WORKBOOK_FILE, "links.csv", "bridges.csv"), _earlier_files(folder)
+    )
 
 
 def json_bytes(record: Mapping[str, Any]) -> bytes:

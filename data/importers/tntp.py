@@ -91,7 +91,7 @@ def _extra_columns(header: str, width: int) -> list[str]:
 
 def _with_flows(links: Sheet, flows: _File) -> Sheet:
     """Parallel links take their flows in the order of the files."""
-    volumes = defaultdict(list)
+    volumes = defaultdict[tuple[str, ...], list[str]](list)
     for cells in flows.rows().values():
         volumes[tuple(cells[:2])] += cells[2:3]
     rows = tuple((*row, volumes[row[2:4]].pop(0) if volumes[row[2:4]] else "") for row in links.rows)
