@@ -1,0 +1,66 @@
+"""Here a plan is a capacity for each link. Its value is the flow that it allows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from resilopt.data.max_flow import link_capacities
+from resilopt.data.network import Floats
+from resilopt.models.max_flow.inputs import MaxFlowInputs
+from resilopt.models.method import Score
+from resilopt.models.names import named_positions
+from resilopt.solvers import UsageError
+
+_MOST_PAIRS_LISTED = 20_000
+
+
+def plan_in(model: pyo.ConcreteModel) -> Floats:
+    """The solver leaves spare capacity at any value, so only a model with rows of the user's own is read as it is."""
+    rows = {component.name for component in model.component_objects(pyo.Constraint, active=True)}
+    edited = rows - {"balance", "within_capacity", "within_capacity_back"}
+    limits = [one.value if edited or one.fixed or one.ub is None else one.ub for one in model.capacity.values()]
+    return np.nan_to_num(np.array(limits, dtype=float)).clip(min=0)
+
+
+def plan_from(inputs: MaxFlowInputs, given: Any) -> Floats:
+    """From a result's tables, or a mapping of links to new capacities. Other links stay as they are."""
+    if isinstance(given, Mapping) and isinstance(given.get("links"), pd.DataFrame):
+        given = given["links"]
+    if isinstance(given, pd.DataFrame) and {"link", "capacity"} <= set(given.columns):
+        given = dict(zip(given["link"], given["capacity"], strict=True))
+    if not isinstance(given, Mapping):
+        raise UsageError(
+            "A max-flow plan maps link ids to capacities, or is a table with the columns link and capacity."
+        )
+    values = np.array(pd.to_numeric(pd.Series(list(given.values()), dtype=object), errors="coerce"), dtype=float)
+    for link, value in zip(given, values, strict=True):
+        if not 0 <= value < np.inf:
+            raise UsageError(f"The plan: the capacity of link {link} is {given[link]}. Give a number from 0 up.")
+    capacity = inputs.capacity.copy()
+    capacity[named_positions(inputs.road.network.link_ids, given, "link", "The plan")] = values
+    return capacity
+
+
+def score(inputs: MaxFlowInputs, capacity: Floats) -> Score:
+    road, tables, whole = inputs.road, inputs.road.map_tables(), link_capacities(inputs.road)
+    if inputs.pair:
+        flow, cut = inputs.network.between(*inputs.pair, capacity)
+        limited, pairs = cut.astype(float), 1
+    else:
+        pairs = int(road.counted.sum() * (road.counted.sum() - 1))
+        cuts = inputs.network.cuts(capacity, by_pair=pairs <= _MOST_PAIRS_LISTED)
+        flow, limited = float(np.nansum(cuts.per_node)), cuts.link_pairs
+        tables["nodes"] = tables["nodes"].assign(max_flow=cuts.per_node)
+        if cuts.of_pair is not None:
+            ids = tables["nodes"]["node"].to_numpy()[road.counted]
+            origin, destination = np.nonzero(~np.eye(len(ids), dtype=bool))
+            flows = (cuts.links @ capacity)[cuts.of_pair[origin, destination]]
+            tables["pairs"] = pd.DataFrame({"origin": ids[origin], "destination": ids[destination], "max_flow": flows})
+    links = tables["links"].assign(capacity=capacity, intact_capacity=whole, pairs_limited=limited.round().astype(int))
+    bottlenecks = links[limited > 0].sort_values("pairs_limited", ascending=False, kind="stable")
+    tables |= {"links": links, "bottlenecks": bottlenecks.drop(columns="directed")}
+    summary = {"flow": flow, "intact_flow": inputs.flow(whole), "pairs": pairs}
+    return Score(flow, summary, tables)

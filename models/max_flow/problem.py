@@ -1,0 +1,62 @@
+"""The public face of all-pairs max flow."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from resilopt.data.network import Floats
+from resilopt.data.reader import Reader
+from resilopt.models.max_flow import model, plan
+from resilopt.models.max_flow.inputs import MaxFlowInputs, read_inputs
+from resilopt.models.max_flow.settings import MaxFlowSettings
+from resilopt.models.method import Method, Outcome, Score
+from resilopt.models.problem import Problem
+from resilopt.solvers import Run
+
+
+def _by_cuts(inputs: MaxFlowInputs, settings: MaxFlowSettings, run: Run) -> Outcome[Floats]:
+    """The capacities of the cuts bound the flows, and so prove them."""
+    network, capacity = inputs.network, inputs.capacity
+    limited = network.between(*inputs.pair, capacity)[1] if inputs.pair else network.cuts(capacity).link_pairs
+    return Outcome(capacity, float(limited @ capacity))
+
+
+class AllPairsMaxFlow(Problem[MaxFlowInputs, MaxFlowSettings, Floats]):
+    """The sum of the maximum flows between all ordered pairs of nodes (APMF), and the links that limit it.
+
+    A plan for `evaluate` maps link ids to new capacities.
+    """
+
+    name = "max-flow"
+    sense = "maximize"
+    settings_type = MaxFlowSettings
+    methods: ClassVar = {
+        "auto": Method("A Gomory-Hu tree; with one-way links or zones, as few cuts as settle all pairs.", _by_cuts),
+        "extensive": Method("The linear program, by the solver alone."),
+    }
+
+    def _read(self, reader: Reader) -> MaxFlowInputs:
+        return read_inputs(reader, self.settings)
+
+    def _build(self) -> pyo.ConcreteModel:
+        return model.build(self._inputs)
+
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Floats]:
+        outcome = super()._solve_built(model, run)
+        if outcome.plan is None or outcome.bound is None or self._inputs.flow(outcome.plan) <= outcome.bound * 1.000001:
+            return outcome
+        note = (
+            f"The model's own optimum is {outcome.bound:.8g}, held down by its limits on flows. "
+            "The value shown is what its capacities allow without them."
+        )
+        return replace(outcome, bound=None, notes=[note])
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Floats:
+        return plan.plan_in(model)
+
+    def _plan_from(self, given: Any) -> Floats:
+        return plan.plan_from(self._inputs, given)
+
+    def _score(self, capacity: Floats, run: Run) -> Score:
+        return plan.score(self._inputs, capacity)

@@ -1,0 +1,122 @@
+"""Stage III's default method: a fast search, then a proof where the case is small and a bound where it is not."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.network import Ints
+from resilopt.models.method import Outcome
+from resilopt.models.recovery.bounds import relaxation_bound
+from resilopt.models.recovery.enumeration import ALWAYS_UP_TO, prove, within_reach
+from resilopt.models.recovery.inputs import RecoveryInputs
+from resilopt.models.recovery.makespan import least_makespan
+from resilopt.models.recovery.measures import SRT, TRT, column_of
+from resilopt.models.recovery.plan import Plan, curve_of, front_table, new_search
+from resilopt.models.recovery.search import SECOND, Search
+from resilopt.models.recovery.settings import RecoverySettings
+from resilopt.solvers import Run
+
+PATIENCE = 90.0
+_USUAL_EFFORT, _MOST_EFFORT = 6 * SECOND, 35 * SECOND
+
+
+def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
+    search = new_search(inputs, run)
+    search.offer(inputs.busiest_first)
+    if settings.samples:
+        return _best_on_average(inputs, search, run)
+    effort = _effort(search, settings)
+    search.run = run.within(run.remaining * (0.4 if settings.front_points else 0.8))
+    bound = _optimise(search, effort)
+    if search.goal.kind == TRT:
+        run.record(None, bound)
+        search.shorten_loss(effort / 3)
+    elif bound is None:
+        bound = relaxation_bound(search, run.within(run.remaining / (1 + bool(settings.front_points))), effort)
+    outcome = Outcome(Plan.of(inputs.jobs, search.order), bound)
+    if settings.front_points:
+        front = list(_front(search, settings.front_points, effort, run))
+        table = front_table(inputs, [order for order, _ in front], [proven for _, proven in front])
+        return replace(outcome, tables={"front": table})
+    return outcome
+
+
+def _effort(search: Search, settings: RecoverySettings) -> float:
+    """Enough for the case's size, and in step with a time limit that the user gives."""
+    jobs, limit = search.jobs.free, settings.time_limit or PATIENCE
+    effort = min(4e6 * jobs**2, _USUAL_EFFORT) * min(4, len(search.setting.durations))
+    effort = min(max(effort, 10 * jobs * search.chain_effort), _MOST_EFFORT)
+    return min(effort * max(1.0, limit / PATIENCE), 0.5 * limit * SECOND)
+
+
+def _optimise(search: Search, effort: float) -> float | None:
+    """Improve the search's order. Return its value if that is proven the best; for TRT, a bound in any case."""
+    jobs, bound = search.jobs, None
+    if (jobs.finishes(search.order) == jobs.earliest_finishes()).all():
+        return search.value  # no job ever waits for a crew, so there is only one schedule
+    if search.goal.kind == TRT:
+        order, least = least_makespan(jobs, search.run, 3 * effort)
+        search.offer(order)
+        bound = least / jobs.ticks
+        if search.value <= bound or (jobs.plain and search.run.closed(search.value, bound)):
+            return bound
+    search.try_ratios(effort / 5)
+    small = within_reach(search)
+    search.improve(effort / 30 if small and jobs.free <= ALWAYS_UP_TO else effort, bound)
+    if bound is not None and search.value <= bound:
+        return bound
+    return search.value if small and prove(search, 3 * effort) else bound
+
+
+def _front(search: Search, points: int, effort: float, run: Run) -> Iterator[tuple[Ints, bool]]:
+    """The least SRT under ever earlier deadlines, down to the least TRT: each order, and whether it is proven."""
+    jobs, goal, latest, effort = search.jobs, search.goal, search.order, effort * min(0.5, 3 / points)
+    search.aim(goal._replace(kind=TRT), run.within(run.remaining / 4, silent=True), latest)
+    _optimise(search, effort)
+    fastest, soonest, deadline = search.order, search.value, np.inf
+    penalty = (goal.intact - search.service.damaged) / (goal.intact or 1.0)
+    for left in reversed(range(points)):
+        step = run.within(3 * run.remaining / (left + 3), silent=True)
+        search.aim(goal._replace(kind=SRT, deadline=deadline, penalty=penalty), step, fastest, latest)
+        proven = _optimise(search, effort) is not None
+        latest, end = search.order, jobs.finishes(search.order).max(initial=0.0) / jobs.ticks
+        yield latest, proven
+        if end <= soonest or not left:
+            return
+        deadline = max(soonest, end - 0.5 / jobs.ticks if left > 1 else soonest)
+        if not proven or left < points // 2:  # a short front is traced whole; a long one at even steps
+            deadline = min(deadline, soonest + (end - soonest) * (left - 1) / left)
+
+
+def _best_on_average(inputs: RecoveryInputs, search: Search, run: Run) -> Outcome[Plan]:
+    """Start from the best order at the mean repair times, and anneal it on all samples at once."""
+    settings = inputs.settings
+    effort, search.run = _effort(search, settings), run.within(run.remaining / (1 + settings.per_sample))
+    nominal = Search(inputs.jobs, search.service, search.goal, search.run.within(silent=True))
+    nominal.offer(inputs.busiest_first)
+    nominal.try_ratios(effort / 20)
+    nominal.improve(effort / 10)
+    search.offer(np.array([nominal.order, np.argsort(-inputs.jobs.duration[: inputs.jobs.free], kind="stable")]))
+    search.improve(effort)
+    plan = Plan.of(inputs.jobs, search.order)
+    if not settings.per_sample:
+        return Outcome(plan)
+    table = pd.DataFrame(_each_sample(inputs, search.order, effort / settings.samples, run))
+    # No single order beats hindsight, so the samples' bounds bound its mean too.
+    bound = None if table["bound"].isna().any() else float(table["bound"].mean())
+    summary = {"mean_with_hindsight": table[column_of(settings.objective)].mean()}
+    return Outcome(plan, bound, summary=summary, tables={"per_sample": table})
+
+
+def _each_sample(inputs: RecoveryInputs, start: Ints, effort: float, run: Run) -> Iterator[dict[str, object]]:
+    samples = zip(inputs.sampled_durations, inputs.sampled_services(), strict=True)
+    for number, (duration, service) in enumerate(samples):
+        jobs, step = inputs.jobs.lasting(duration), run.remaining / (inputs.settings.samples - number)
+        search = Search(jobs, service, inputs.goal, run.within(step, silent=True))
+        search.offer(start)
+        bound = _optimise(search, effort)
+        figures = curve_of(inputs, jobs.finishes(search.order), service).figures
+        order = ", ".join(inputs.ids[job] for job in search.order)
+        yield {"sample": number + 1, **figures, "bound": np.nan if bound is None else bound, "order": order}

@@ -1,0 +1,107 @@
+"""The objectives, as exact integrals of the recovery curve R(t), a step function."""
+
+import math
+from typing import NamedTuple, get_args
+
+import numpy as np
+from numba import njit
+
+from resilopt.data.network import Floats, Ints
+from resilopt.models.recovery.settings import Objective
+
+OBJECTIVES: tuple[str, ...] = get_args(Objective)
+TRT, LOSS, SRT, WEIGHTED, CRTD, CRTD_NORMALISED = range(len(OBJECTIVES))
+
+Sums = tuple[float, float, float, float, float, float]
+"""So far: ∫R, ∫tR and ∫R²; ∫R and ∫tR within the horizon; and the loss with its interest."""
+NO_SUMS: Sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+class Goal(NamedTuple):
+    """`rate` is log(1 + θ). A schedule that ends after `deadline` does not count; the search charges it `penalty`."""
+
+    kind: int
+    intact: float
+    rate: float
+    horizon: float
+    trt_weight: float
+    deadline: float = math.inf
+    penalty: float = 0.0
+
+
+@njit(cache=True)
+def extended(goal: Goal, sums: Sums, start: float, end: float, level: float) -> Sums:
+    """The sums after R has stayed at `level` from `start` to `end`."""
+    area, moment, square, seen_area, seen_moment, loss = sums
+    length, first, last = end - start, min(start, goal.horizon), min(end, goal.horizon)
+    if goal.rate:
+        growth = math.expm1(goal.rate * length)
+        loss += growth * (loss + (goal.intact - level) / goal.rate)
+    else:
+        loss += (goal.intact - level) * length
+    return (
+        area + level * length,
+        moment + level * length * (start + end) / 2,
+        square + level * level * length,
+        seen_area + level * (last - first),
+        seen_moment + level * (last - first) * (first + last) / 2,
+        loss,
+    )
+
+
+@njit(cache=True)
+def skew(goal: Goal, sums: Sums, end: float) -> float:
+    """SRT, with the network whole from `end` on."""
+    tail = goal.intact * max(0.0, goal.horizon - end)
+    area = sums[3] + tail
+    return (sums[4] + tail * (end + goal.horizon) / 2) / area if area > 0 else goal.horizon / 2
+
+
+@njit(cache=True)
+def centroid(goal: Goal, sums: Sums, end: float) -> tuple[float, float]:
+    """(time, height) of the area under R up to `end`."""
+    if sums[0] > 0:
+        return sums[1] / sums[0], sums[2] / (2 * sums[0])
+    return end / 2, 0.0 if end else goal.intact / 2
+
+
+@njit(cache=True)
+def distance(goal: Goal, time: float, height: float) -> float:
+    """From (0, intact service) to a centroid."""
+    if goal.kind == CRTD:
+        return math.sqrt(time**2 + (goal.intact - height) ** 2)
+    return math.sqrt((time / goal.horizon) ** 2 + (1 - height / (goal.intact or 1.0)) ** 2)
+
+
+@njit(cache=True)
+def measure(goal: Goal, sums: Sums, end: float) -> float:
+    """The goal's value for a curve whose last repair finishes at `end`."""
+    if goal.kind == TRT:
+        return end
+    if goal.kind == LOSS:
+        return max(sums[5], 0.0)
+    if goal.kind <= WEIGHTED:
+        weight = goal.trt_weight if goal.kind == WEIGHTED else 0.0
+        return weight * end + (1 - weight) * skew(goal, sums, end)
+    time, height = centroid(goal, sums, end)
+    return distance(goal, time, height)
+
+
+@njit(cache=True)
+def curve_sums(goal: Goal, finish: Floats, sequence: Ints, levels: Floats, ticks: float) -> tuple[Sums, float]:
+    """The sums and the last finish, where R is `levels[k]` until job `sequence[k]` finishes."""
+    sums, time = NO_SUMS, 0.0
+    for place in range(len(sequence)):
+        end = finish[sequence[place]] / ticks
+        sums, time = extended(goal, sums, time, end, levels[place]), end
+    return sums, time
+
+
+def all_measures(goal: Goal, finish: Floats, levels: Floats, ticks: float) -> dict[str, float]:
+    """Every objective's value, by its name as a column. `levels` follows the jobs in the order that they finish."""
+    sums, end = curve_sums(goal, finish, np.argsort(finish, kind="stable"), levels, ticks)
+    return {column_of(name): measure(goal._replace(kind=kind), sums, end) for kind, name in enumerate(OBJECTIVES)}
+
+
+def column_of(objective: str) -> str:
+    return objective.replace("-", "_")

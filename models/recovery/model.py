@@ -1,0 +1,173 @@
+"""Stage III as a time-indexed mixed-integer linear program."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from resilopt.models.recovery.inputs import RecoveryInputs
+from resilopt.models.recovery.model_service import TOO_LARGE, add_service
+from resilopt.models.recovery.plan import curve_of
+from resilopt.models.recovery.steps import Steps, steps_of
+from resilopt.solvers import UsageError
+from resilopt.solvers.limits import refuse_if_too_large
+
+
+def build(inputs: RecoveryInputs) -> pyo.ConcreteModel:
+    objective, steps = inputs.settings.objective, steps_of(inputs)
+    if objective.startswith("crtd"):
+        raise UsageError(f"The objective {objective} has no linear model. Use method auto, or another objective.")
+    if inputs.settings.samples:
+        raise UsageError("The Pyomo model takes repair times as known. Drop the setting samples, or use method auto.")
+    refuse_if_too_large(steps.count * len(inputs.ids), 8 * steps.count * len(inputs.ids), TOO_LARGE)
+    model = pyo.ConcreteModel(name="recovery")
+    add_starts(model, inputs, steps)
+    add_crew_limit(model, inputs, steps)
+    add_precedence(model, inputs, steps)
+    if objective in ("srt", "weighted") or not steps.jobs.plain:
+        add_no_idling(model, inputs, steps)
+    add_trt(model, steps)
+    if objective == "trt":
+        model.objective = pyo.Objective(expr=model.trt)
+        return model
+    add_service(model, inputs, steps)
+    (add_loss if objective == "loss" else add_skew)(model, inputs, steps)
+    return model
+
+
+def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """started[b, t] ∈ {0, 1} says that repair b starts in step t or before, and done[b, t] that it is over by then.
+
+    stays_started:  started[b, t − 1] ≤ started[b, t]
+    in_time:        every repair is done by the end of the last step
+
+    Bounds keep earliest starts, and hold the repairs that have begun. The values start as "busiest bridge first".
+    """
+    jobs, ids = steps.jobs, inputs.ids
+    model.bridges, model.steps = pyo.Set(initialize=ids), pyo.RangeSet(0, steps.count - 1)
+    model.started = pyo.Var(model.bridges, model.steps, domain=pyo.Binary)
+    first = jobs.finishes(inputs.busiest_first) - jobs.duration
+    for (job, bridge), t in product(enumerate(ids), model.steps):
+        released = int(t >= jobs.release[job])
+        model.started[bridge, t].bounds = (released if job >= jobs.free else 0, released)
+        model.started[bridge, t].value = int(t >= first[job])
+    length = dict(zip(ids, jobs.duration.astype(int).tolist(), strict=True))
+
+    def done(model: pyo.ConcreteModel, bridge: str, t: int) -> Any:
+        return model.started[bridge, min(t - length[bridge], steps.count - 1)] if t >= length[bridge] else 0
+
+    model.done = pyo.Expression(model.bridges, pyo.RangeSet(0, steps.count), rule=done)
+    model.stays_started = pyo.Constraint(
+        model.bridges, pyo.RangeSet(1, steps.count - 1), rule=lambda m, b, t: m.started[b, t - 1] <= m.started[b, t]
+    )
+    if (jobs.release + jobs.duration > steps.count).any():
+        raise UsageError("model_span ends before a repair can. Raise it, or drop it.")
+    model.in_time = pyo.Constraint(ids[: jobs.free], rule=lambda m, b: m.done[b, steps.count] == 1)
+    model.start = pyo.Expression(
+        model.bridges, rule=lambda m, b: steps.length * sum(1 - m.started[b, t] for t in m.steps)
+    )
+    model.finish = pyo.Expression(model.bridges, rule=lambda m, b: m.start[b] + steps.length * length[b])
+
+
+def add_crew_limit(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """crew_limit:  Σ_b started[b, t] − done[b, t] ≤ the crews in step t, less those on repairs that have begun"""
+    free, crews = inputs.ids[: steps.jobs.free], steps.crews.tolist()
+    model.crew_limit = pyo.Constraint(
+        model.steps if free else [], rule=lambda m, t: sum(m.started[b, t] - m.done[b, t] for b in free) <= crews[t]
+    )
+
+
+def add_precedence(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """precedence:  started[after, t] ≤ done[before, t]"""
+    model.waits = pyo.Set(
+        initialize=[(inputs.ids[before], inputs.ids[job]) for job, before in steps.jobs.waits], dimen=2
+    )
+    model.precedence = pyo.Constraint(
+        model.waits, model.steps, rule=lambda m, before, after, t: m.started[after, t] <= m.done[before, t]
+    )
+
+
+def add_no_idling(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """A repair that is ready waits only if all crews are taken, now or at a later step u in which crews leave.
+
+    all_taken:  crews[u]·full[t, u] ≤ the repairs started by t that still run in u
+    no_idling:  1 − started[b, t] − Σ_before (1 − done[before, t]) ≤ Σ_u full[t, u], over the u within b's time
+    """
+    jobs, ids, crews = steps.jobs, inputs.ids, steps.jobs.crews
+    length, drops = jobs.duration.astype(int).tolist(), jobs.moments[jobs.drops].astype(int).tolist()
+    ahead = {t: [t, *(u for u in drops if t < u < t + max(length))] for t in model.steps}
+    model.full = pyo.Var([(t, u) for t in model.steps for u in ahead[t]], domain=pyo.Binary)
+    model.all_taken, model.no_idling = (
+        pyo.Constraint(model.full.index_set()),
+        pyo.Constraint(model.bridges, model.steps),
+    )
+    for t, u in model.full:
+        there = int(crews[np.searchsorted(jobs.moments, u, side="right") - 1])
+        over = [model.started[ids[j], min(t, u - length[j])] for j in range(jobs.free) if u >= length[j]]
+        running = sum(model.started[bridge, t] for bridge in ids[: jobs.free]) - sum(over)
+        if there and jobs.free and t >= jobs.moments[0]:
+            model.all_taken[t, u] = there * model.full[t, u] <= running
+    for job in range(jobs.free):
+        waited_for = [ids[before] for before in jobs.waits[jobs.waits[:, 0] == job, 1]]
+        for t in range(int(jobs.release[job]), steps.count):
+            idle = 1 - model.started[ids[job], t] - sum(1 - model.done[before, t] for before in waited_for)
+            model.no_idling[ids[job], t] = idle <= sum(model.full[t, u] for u in ahead[t] if u < t + length[job])
+
+
+def add_trt(model: pyo.ConcreteModel, steps: Steps) -> None:
+    """still_open:  unfinished[t] ≥ 1 − done[b, t];  trt = step·Σ unfinished[t]"""
+    model.unfinished = pyo.Var(model.steps, bounds=(0, 1))
+    model.still_open = pyo.Constraint(
+        model.bridges, model.steps, rule=lambda m, b, t: m.unfinished[t] >= 1 - m.done[b, t]
+    )
+    model.trt = pyo.Expression(expr=steps.length * sum(model.unfinished.values()))
+
+
+def add_loss(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """loss = step·Σ shortfall[t]. With θ, what is owed grows by g = (1 + θ)^step while any repair is unfinished:
+
+    compounding:  owed[t] ≥ g·owed[t − 1] + w·shortfall[t] − M·(1 − unfinished[t]),  w = (g − 1) / log(1 + θ)
+    never_repaid: owed[t] ≥ owed[t − 1]
+    """
+    rate, drop = inputs.goal.rate, inputs.service.intact - inputs.service.damaged
+    if not rate:
+        model.objective = pyo.Objective(expr=steps.length * sum(model.shortfall.values()))
+        return
+    growth = math.expm1(rate * steps.length)
+    model.owed = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+    model.compounding, model.never_repaid = pyo.Constraint(model.steps), pyo.Constraint(model.steps)
+    for t in model.steps:
+        before = model.owed[t - 1] if t else 0
+        relief = growth * drop * math.expm1(rate * steps.length * t) / rate * (1 - model.unfinished[t])
+        model.compounding[t] = model.owed[t] >= (1 + growth) * before + growth / rate * model.shortfall[t] - relief
+        model.never_repaid[t] = model.owed[t] >= before
+    model.objective = pyo.Objective(expr=model.owed[steps.count - 1])
+
+
+def add_skew(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """One step of Dinkelbach's method for c·TRT + (1 − c)·∫tR/∫R. With A = ∫R and M = ∫tR as shares of intact·horizon:
+
+    objective = ratio + c·trt·A + (1 − c)·M − ratio·A,  which equals the parameter `ratio` when that is the optimum.
+
+    trt·A = trt − step·Σ lost_if_open[t], where lost_if_open[t] ≤ 1 − A, and is 0 unless unfinished[t].
+    """
+    goal, horizon = inputs.goal, inputs.horizon
+    weight, whole = goal.trt_weight if inputs.settings.objective == "weighted" else 0.0, goal.intact * horizon or 1.0
+    edges = np.minimum(np.arange(steps.count + 1) * steps.length, horizon)
+    areas, moments = (np.diff(edges) / whole).tolist(), (np.diff(edges**2) / 2 / whole).tolist()
+    first = curve_of(inputs, inputs.jobs.finishes(inputs.busiest_first), inputs.service)
+    model.ratio = pyo.Param(initialize=first.figures[inputs.settings.objective], mutable=True)
+    model.lost = pyo.Var(bounds=(0, (goal.intact - inputs.service.damaged) * sum(areas)))
+    model.lost_share = pyo.Constraint(expr=model.lost == sum(areas[t] * model.shortfall[t] for t in model.steps))
+    moment = horizon / 2 - sum(moments[t] * model.shortfall[t] for t in model.steps)
+    total = model.ratio * model.lost + (1 - weight) * moment
+    if weight:
+        model.lost_if_open = pyo.Var(model.steps, domain=pyo.NonNegativeReals)
+        model.at_most_lost = pyo.Constraint(model.steps, rule=lambda m, t: m.lost_if_open[t] <= m.lost)
+        model.only_if_open = pyo.Constraint(
+            model.steps, rule=lambda m, t: m.lost_if_open[t] <= m.lost.ub * m.unfinished[t]
+        )
+        total += weight * (model.trt - steps.length * sum(model.lost_if_open.values()))
+    model.objective = pyo.Objective(expr=total)

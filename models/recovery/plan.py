@@ -1,0 +1,115 @@
+"""A recovery plan: reading the user's, and its curve."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.network import Floats, Ints
+from resilopt.models.recovery.dispatch import Jobs
+from resilopt.models.recovery.inputs import RecoveryInputs
+from resilopt.models.recovery.measures import all_measures
+from resilopt.models.recovery.search import Search
+from resilopt.models.recovery.service import PathwayService, Service
+from resilopt.solvers import Run, UsageError
+
+_SAMPLES_FOR_MEAN_TRAFFIC = 50
+_FORMS = "A recovery plan is a list of bridge ids in order of priority, or a table with the columns bridge and start."
+
+
+class Plan(NamedTuple):
+    """The free jobs by priority, and every job's finish in ticks."""
+
+    order: Ints
+    finish: Floats
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, jobs: Jobs, order: Ints) -> "Plan":
+        return cls(order, jobs.finishes(order))
+
+
+class Curve(NamedTuple):
+    """R is `levels[k]` from `times[k]` on; job `sequence[k]` finishes at `times[k + 1]`."""
+
+    sequence: Ints
+    times: Floats
+    levels: Floats
+    figures: dict[str, float]
+
+
+def curve_of(inputs: RecoveryInputs, finish: Floats, service: Service) -> Curve:
+    sequence, ticks = np.argsort(finish, kind="stable"), inputs.jobs.ticks
+    times, levels = np.append(0.0, finish[sequence] / ticks), service.levels(sequence)
+    reached = times[np.argmax(levels >= inputs.settings.level * levels[-1] * (1 - 1e-12))]
+    return Curve(sequence, times, levels, all_measures(inputs.goal, finish, levels, ticks) | {"time_to_level": reached})
+
+
+def new_search(inputs: RecoveryInputs, run: Run) -> Search:
+    """A search for the user's objective."""
+    service, sampled = inputs.service, inputs.settings.samples > 0
+    if sampled and isinstance(service, PathwayService):  # the metric is linear in its weights
+        drawn = islice(inputs.sampled_services(), _SAMPLES_FOR_MEAN_TRAFFIC)
+        weights = np.mean([one.polynomial.weights for one in drawn if isinstance(one, PathwayService)], axis=0)
+        service = PathwayService(replace(service.polynomial, weights=weights), service.low)
+    return Search(inputs.jobs, service, inputs.goal, run, inputs.sampled_durations if sampled else None)
+
+
+def front_table(inputs: RecoveryInputs, orders: Sequence[Ints], proven: Sequence[bool]) -> pd.DataFrame:
+    """The orders that no other beats on both TRT and SRT."""
+    rows = [
+        curve_of(inputs, inputs.jobs.finishes(order), inputs.service).figures
+        | {"proven": sure, "order": ", ".join(inputs.ids[job] for job in order)}
+        for order, sure in zip(orders, proven, strict=True)
+    ]
+    table = pd.DataFrame(rows)[["trt", "srt", "loss", "proven", "order"]].sort_values(["trt", "srt"])
+    return table[table["srt"] < table["srt"].cummin().shift(fill_value=np.inf) * (1 - 1e-13)]
+
+
+def plan_from(inputs: RecoveryInputs, given: Any) -> Plan:
+    """From a result's tables, a table or mapping of bridges and their starts, or ids in order of priority."""
+    if isinstance(given, Mapping) and isinstance(given.get("schedule"), pd.DataFrame):
+        given = given["schedule"]
+    if isinstance(given, Mapping | pd.Series):
+        given = pd.DataFrame(list(given.items()), columns=["bridge", "start"])
+    if not isinstance(given, pd.DataFrame):
+        if not isinstance(given, Iterable):
+            raise UsageError(_FORMS)
+        return by_priority(inputs, given, "The plan")
+    if {"bridge", "priority"} <= set(given.columns) and (inputs.settings.samples or "start" not in given):
+        return by_priority(inputs, given["bridge"].iloc[np.argsort(_numbers(given, "priority"))], "The plan")
+    if not {"bridge", "start"} <= set(given.columns):
+        raise UsageError(_FORMS)
+    return _by_starts(inputs, inputs.named_jobs(given["bridge"], "The plan"), _numbers(given, "start"))
+
+
+def by_priority(inputs: RecoveryInputs, names: Iterable[object], where: str) -> Plan:
+    """The bridges named come first, and the others follow, busiest first."""
+    named = inputs.named_jobs(names, where)
+    named = named[(named >= 0) & (named < inputs.jobs.free)]
+    others = inputs.busiest_first[~np.isin(inputs.busiest_first, named)]
+    note = f"{where} leaves out {len(others)} of the damaged bridges. They come last, busiest first."
+    plan = Plan.of(inputs.jobs, np.concatenate([named, others]))
+    return plan._replace(notes=(note,)) if len(named) and len(others) else plan
+
+
+def _by_starts(inputs: RecoveryInputs, named: Ints, starts: Floats) -> Plan:
+    """Repairs that the case says have begun keep their own times."""
+    jobs = inputs.jobs
+    start = np.where(np.arange(len(jobs.duration)) < jobs.free, np.nan, jobs.release)
+    placed = (named >= 0) & (named < jobs.free)
+    start[named[placed]] = np.round(starts[placed] * jobs.ticks)
+    if missing := [inputs.ids[job] for job in np.flatnonzero(np.isnan(start))]:
+        raise UsageError(f"The plan has no start for {', '.join(missing)}. Give every damaged bridge one.")
+    return Plan(jobs.order_of(start + jobs.duration), start + jobs.duration)
+
+
+def _numbers(table: pd.DataFrame, column: str) -> Floats:
+    values = np.array(pd.to_numeric(table[column], errors="coerce"), dtype=float)
+    for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0))):
+        bridge, value = table["bridge"].iloc[row], table[column].iloc[row]
+        raise UsageError(f"The plan: the {column} of bridge {bridge} is {value}. Give a number from 0 up.")
+    return values

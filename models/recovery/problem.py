@@ -1,0 +1,91 @@
+"""Stage III's public face."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from resilopt.data.reader import Reader
+from resilopt.models.method import Method, Outcome, Score, lazily
+from resilopt.models.problem import Problem
+from resilopt.models.recovery import auto, evolution, extensive, model, plan, scoring
+from resilopt.models.recovery.inputs import RecoveryInputs, read_inputs
+from resilopt.models.recovery.plan import Plan
+from resilopt.models.recovery.settings import RecoverySettings
+from resilopt.solvers import Run
+
+_SAMPLING = ("samples", "duration_cov", "traffic_cov")
+_SWARM = ("population", "generations", "stall", *_SAMPLING)
+_BREEDING = ("population", "generations", "crossover_rate", "mutation_rate")
+
+
+def _by_priority(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
+    return Outcome(plan.by_priority(inputs, settings.order, "order"))
+
+
+class Recovery(Problem[RecoveryInputs, RecoverySettings, Plan]):
+    """In what order to rebuild the damaged bridges, so that the network's service returns soonest.
+
+    A plan for `evaluate` is a list of bridge ids in order of priority, or a table with `bridge` and `start`.
+    """
+
+    name = "recovery"
+    sense = "minimize"
+    settings_type = RecoverySettings
+    methods: ClassVar = {
+        "auto": Method(
+            "A fast search, with a proof for small cases and a bound for large ones.",
+            auto.solve,
+            ("front_points", "per_sample", *_SAMPLING),
+            auto.PATIENCE,
+        ),
+        "extensive": Method("The time-indexed model, by the solver alone.", None, ("time_step", "model_span")),
+        "priority": Method(
+            "Score the setting order; without it, busiest bridge first.",
+            _by_priority,
+            ("order", *_SAMPLING),
+            heuristic=True,
+        ),
+        "ga": Method(
+            "Chang's genetic algorithm.",
+            evolution.method(evolution.cycle_ga, evolution.CHANG),
+            (*_SWARM, *_BREEDING),
+            heuristic=True,
+        ),
+        "random-key-ga": Method(
+            "Zhang, Wang and Nicholson's genetic algorithm.",
+            evolution.method(evolution.random_key_ga, evolution.ZHANG),
+            (*_SWARM, *_BREEDING),
+            patience=1800,
+            heuristic=True,
+        ),
+        "pso": Method(
+            "Chang's particle swarm, moving by swaps.",
+            evolution.method(evolution.swap_pso, evolution.CHANG),
+            _SWARM,
+            heuristic=True,
+        ),
+        "nsga2": Method(
+            "NSGA-II on TRT and SRT, which gives a front.",
+            lazily("resilopt.models.recovery.nsga2:solve"),
+            _BREEDING,
+            heuristic=True,
+        ),
+    }
+
+    def _read(self, reader: Reader) -> RecoveryInputs:
+        return read_inputs(reader, self.case, self.settings)
+
+    def _build(self) -> pyo.ConcreteModel:
+        return model.build(self._inputs)
+
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
+        return extensive.solve(self._inputs, model, run)
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Plan:
+        return extensive.plan_in(self._inputs, model)
+
+    def _plan_from(self, given: Any) -> Plan:
+        return plan.plan_from(self._inputs, given)
+
+    def _score(self, given: Plan, run: Run) -> Score:
+        return scoring.score(self._inputs, given)

@@ -1,0 +1,122 @@
+"""A plan's true value, its tables, and the limits that it breaks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.network import Floats, Ints
+from resilopt.models.method import Score
+from resilopt.models.recovery.inputs import RecoveryInputs
+from resilopt.models.recovery.measures import column_of
+from resilopt.models.recovery.plan import Curve, Plan, curve_of
+from resilopt.models.recovery.repairs import running_at
+from resilopt.models.recovery.settings import DEFAULT_CREWS
+
+_SLACK = 2  # ticks: a start that went through a file may be off by a rounding
+
+
+def score(inputs: RecoveryInputs, plan: Plan) -> Score:
+    """With samples, the figures are means over them, while the schedule and curves are those of the mean times."""
+    jobs, service, settings = inputs.jobs, inputs.service, inputs.settings
+    curve = curve_of(inputs, plan.finish, service)
+    baseline = curve_of(inputs, jobs.finishes(inputs.busiest_first), service)
+    figures, baseline_figures = curve.figures, baseline.figures
+    tables = {
+        "schedule": _schedule(inputs, plan, curve),
+        "curve": _curve_table(inputs, curve),
+        "baseline_curve": _curve_table(inputs, baseline),
+        **inputs.road.map_tables(),
+    }
+    if settings.samples:
+        ours, theirs = _sampled(inputs, plan.order)
+        figures, baseline_figures = ({name: table[name].mean() for name in figures} for table in (ours, theirs))
+        tables |= {"samples": ours.assign(sample=ours.index + 1)[["sample", *figures]], "spread": _spread(ours)}
+    summary = {
+        **figures,
+        "intact": service.intact,
+        "damaged": service.damaged,
+        "horizon": inputs.horizon,
+        "now": jobs.moments[0] / jobs.ticks,
+        "order": [inputs.ids[job] for job in _priorities(inputs, plan)],
+        "baseline": baseline_figures,
+    }
+    violations = list(_violations(inputs, plan))
+    notes = [*plan.notes, *_notes(inputs, plan, curve.figures["trt"], bool(violations))]
+    return Score(figures[column_of(settings.objective)], summary, tables, notes, violations)
+
+
+def _priorities(inputs: RecoveryInputs, plan: Plan) -> Ints:
+    """With known times, many orders give one schedule: the order of the starts is the plainest of them."""
+    return plan.order if inputs.settings.samples else inputs.jobs.order_of(plan.finish)
+
+
+def _schedule(inputs: RecoveryInputs, plan: Plan, curve: Curve) -> pd.DataFrame:
+    jobs, count = inputs.jobs, len(plan.finish)
+    start, priority, gain = plan.finish - jobs.duration, np.zeros(count, dtype=int), np.zeros(count)
+    priority[_priorities(inputs, plan)], gain[curve.sequence] = np.arange(1, jobs.free + 1), np.diff(curve.levels)
+    state = np.where(plan.finish <= jobs.moments[0], "finished", "under way")
+    table = inputs.road.bridges.iloc[inputs.repairs.bridge][["bridge", "link", "damage"]].assign(
+        priority=priority,
+        crew=_crews(start, plan.finish),
+        start=start / jobs.ticks,
+        finish=plan.finish / jobs.ticks,
+        state=np.where(inputs.repairs.begun, state, "planned"),
+        gain=gain,
+    )
+    return table.sort_values(["start", "crew", "finish"])
+
+
+def _crews(start: Floats, finish: Floats) -> Ints:
+    """Each repair goes to the first crew that is free; of those that start together, the longest chooses first."""
+    crew, busy = np.ones(len(start), dtype=np.int64), np.zeros(len(start))
+    for job in np.lexsort((-finish, start)):
+        if finish[job] > start[job]:
+            free = np.argmax(busy <= start[job] + _SLACK)
+            crew[job], busy[free] = free + 1, finish[job]
+    return crew
+
+
+def _curve_table(inputs: RecoveryInputs, curve: Curve) -> pd.DataFrame:
+    repaired = ["", *(inputs.ids[job] for job in curve.sequence)]
+    share = curve.levels / curve.levels[-1] if curve.levels[-1] else np.ones(len(repaired))
+    return pd.DataFrame({"time": curve.times, "service": curve.levels, "share": share, "bridge": repaired})
+
+
+def _sampled(inputs: RecoveryInputs, order: Ints) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each sample's figures, under this order and under "busiest bridge first"."""
+    ours, theirs = [], []
+    for duration, service in zip(inputs.sampled_durations, inputs.sampled_services(), strict=True):
+        jobs = inputs.jobs.lasting(duration)
+        ours.append(curve_of(inputs, jobs.finishes(order), service).figures)
+        theirs.append(curve_of(inputs, jobs.finishes(inputs.busiest_first), service).figures)
+    return pd.DataFrame(ours), pd.DataFrame(theirs)
+
+
+def _spread(samples: pd.DataFrame) -> pd.DataFrame:
+    rows = [(name, one.mean(), one.std(ddof=0), *np.percentile(one, [5, 50, 95])) for name, one in samples.items()]
+    return pd.DataFrame(rows, columns=["figure", "mean", "standard_deviation", "p05", "median", "p95"])
+
+
+def _violations(inputs: RecoveryInputs, plan: Plan) -> Iterator[str]:
+    jobs, ids, start = inputs.jobs, inputs.ids, plan.finish - inputs.jobs.duration + _SLACK
+    for job in np.flatnonzero(start < jobs.release):
+        yield f"Bridge {ids[job]} starts before {jobs.release[job] / jobs.ticks:g}, its earliest start."
+    for job, before in jobs.waits[start[jobs.waits[:, 0]] < plan.finish[jobs.before]]:
+        yield f"Bridge {ids[job]} starts before bridge {ids[before]} is finished."
+    times = np.unique(np.concatenate([start[: jobs.free], jobs.moments[:-1] + _SLACK]).clip(min=jobs.moments[0]))
+    running = running_at(start[: jobs.free], plan.finish[: jobs.free], times)
+    crews = jobs.crews[np.searchsorted(jobs.moments, times, side="right") - 1]
+    for place in np.flatnonzero(running > crews)[:1]:
+        time = (times[place] - _SLACK) / jobs.ticks
+        yield f"At time {time:g} the plan runs {running[place]} repairs, with crews for {crews[place]}."
+
+
+def _notes(inputs: RecoveryInputs, plan: Plan, end: float, broken: bool) -> Iterator[str]:
+    settings, jobs = inputs.settings, inputs.jobs
+    if jobs.free and "crews" not in settings.model_fields_set:
+        yield f"No number of crews was given, so {DEFAULT_CREWS} are assumed. Set crews to change that."
+    if settings.objective in ("srt", "weighted") and inputs.horizon < 2 * end:
+        yield f"The horizon, {inputs.horizon:g}, is less than twice the last finish, so SRT can reward late repairs."
+    if not broken and (np.abs(jobs.finishes(jobs.order_of(plan.finish)) - plan.finish) > _SLACK).any():
+        yield "In this plan a crew stands idle while a repair could start."

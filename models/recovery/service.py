@@ -1,0 +1,109 @@
+"""The network's service R as a function of the set of jobs done, for each metric."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from resilopt.data.flow_kernel import cut_tree
+from resilopt.data.max_flow import FlowNetwork
+from resilopt.data.network import Floats, Ints
+from resilopt.data.polynomial import Polynomial
+from resilopt.models.recovery.service_kernel import Kernel, Links, Pairs, Terms, Trees, fill_levels
+
+_STORED_TREE_NODES = 4_000_000
+
+
+class Service(ABC):
+    """A job's bridge serves at `low` until it is repaired."""
+
+    low: Floats
+
+    @abstractmethod
+    def value(self, done: Floats) -> float:
+        """R with each job done (1) or not (0)."""
+
+    @abstractmethod
+    def plane(self, done: Floats) -> tuple[float, Floats]:
+        """(constant, slopes) of a plane that lies above R at every state, and is lowest near this fractional one."""
+
+    @abstractmethod
+    def kernel(self, *, remember: bool = False) -> Kernel:
+        """A new kernel for `fill_levels`. One that may `remember` keeps what helps with nearby states."""
+
+    @cached_property
+    def damaged(self) -> float:
+        return self.value(np.zeros(len(self.low)))
+
+    @cached_property
+    def intact(self) -> float:
+        return self.value(np.ones(len(self.low)))
+
+    def levels(self, sequence: Ints) -> Floats:
+        """R before any repair, and after each job of the sequence, which names them all."""
+        levels = np.append(self.damaged, np.full(len(sequence), np.nan))
+        levels[-1] = self.intact
+        fill_levels(self.kernel(), sequence, np.arange(len(levels)), levels)
+        return levels
+
+
+class PathwayService(Service):
+    """TIPW or WIPW: a polynomial with non-negative weights, so supermodular."""
+
+    def __init__(self, polynomial: Polynomial, low: Floats) -> None:
+        self.polynomial, self.low = polynomial, low
+
+    def value(self, done: Floats) -> float:
+        return self.polynomial.value(self.low + (1 - self.low) * done)
+
+    def plane(self, done: Floats) -> tuple[float, Floats]:
+        return self.damaged, self.polynomial.gains(np.argsort(-done, kind="stable"), self.low, np.ones(len(done)))
+
+    def kernel(self, *, remember: bool = False) -> Kernel:
+        polynomial = self.polynomial
+        return Terms(polynomial.weights, polynomial.starts, polynomial.members, *polynomial.terms_of, self.low)
+
+
+class FlowService(Service):
+    """APMF: concave in the links' capacities. `link` is each job's link, and `size` each link's whole capacity."""
+
+    def __init__(self, network: FlowNetwork, link: Ints, low: Floats) -> None:
+        self.network, self.link, self.low = network, link, low
+        self.size = network.road.network.link_values("capacity")
+
+    def capacities(self, done: Floats) -> Floats:
+        share = np.ones(len(self.size))
+        np.minimum.at(share, self.link, self.low + (1 - self.low) * done)
+        return self.size * share
+
+    def value(self, done: Floats) -> float:
+        return self.network.total(self.capacities(done))
+
+    def plane(self, done: Floats) -> tuple[float, Floats]:
+        """The present minimum cuts, with each link held to the bridge that is now its worst."""
+        worth = self.network.cuts(self.capacities(done)).link_pairs * self.size
+        by_level = np.argsort(self.low + (1 - self.low) * done, kind="stable")
+        worst = by_level[np.unique(self.link[by_level], return_index=True)[1]]
+        slopes = np.zeros(len(done))
+        slopes[worst] = worth[self.link[worst]] * (1 - self.low[worst])
+        return float(worth.sum() - slopes.sum()), slopes
+
+    def kernel(self, *, remember: bool = False) -> Kernel:
+        network, links = self.network, self._links
+        if network.road.network.directed[self.link].any() or not network.has_tree(self.size):
+            return Pairs(links, *network.terminals, len(network.counted))
+        parent, weight = cut_tree(network.graph, links.capacity, network.counted)
+        rows = 2 + remember * min(_STORED_TREE_NODES // len(parent), 4 << len(self.low))
+        parents, weights = np.zeros((rows, len(parent)), dtype=np.int64), np.zeros((rows, len(parent)))
+        parents[-1], weights[-1] = parent, weight
+        return Trees(links, np.full(rows, -1), parents, weights)
+
+    @cached_property
+    def _links(self) -> Links:
+        columns, count = self.network.arc_links.tocsc(), len(self.link)
+        arcs, sibling = np.full((count, 2), -1), np.arange(count)
+        for link in np.unique(self.link):
+            jobs, ways = np.flatnonzero(self.link == link), columns.indices[slice(*columns.indptr[link : link + 2])]
+            arcs[jobs, : len(ways)], sibling[jobs] = ways, np.roll(jobs, 1)
+        capacity = self.network.arc_links @ self.capacities(np.zeros(count))
+        return Links(self.network.graph, capacity, self.low, self.size[self.link], arcs, sibling)

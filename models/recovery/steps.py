@@ -1,0 +1,56 @@
+"""The jobs on the Pyomo model's grid of time steps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from resilopt.data.network import Floats, Ints
+from resilopt.models.recovery.dispatch import Jobs
+from resilopt.models.recovery.inputs import RecoveryInputs
+
+_MOST_EXACT_STEPS, _ROUNDED_STEPS = 600, 150
+_NEARLY = 1e-6
+
+
+class Steps(NamedTuple):
+    """`jobs` counts time in steps, each `length` units long. If not `exact`, times were rounded to the safe side."""
+
+    jobs: Jobs
+    length: float
+    count: int
+    exact: bool
+
+    @property
+    def crews(self) -> Ints:
+        """The crews for the free jobs, in each step."""
+        return np.append(0, self.jobs.crews)[np.searchsorted(self.jobs.moments, np.arange(self.count), side="right")]
+
+
+def steps_of(inputs: RecoveryInputs) -> Steps:
+    jobs, settings = inputs.jobs, inputs.settings
+    length = settings.time_step or _default_length(jobs, settings.model_span)
+    step = length * jobs.ticks
+
+    def up(times: Floats) -> Floats:
+        return np.ceil(times / step - _NEARLY)
+
+    release, changes = up(jobs.release), jobs.moments[:-1]
+    duration = up(jobs.release + jobs.duration) - release
+    duration[: jobs.free] = up(jobs.duration[: jobs.free]).clip(min=1)
+    moments = np.unique(np.append(up(changes), np.floor(changes / step + _NEARLY)).clip(min=up(changes)[0]))
+    during = (np.floor(jobs.moments[:-1] / step + _NEARLY) <= moments[:, None]) & (
+        up(jobs.moments[1:]) > moments[:, None]
+    )
+    crews = np.where(during, jobs.crews, jobs.crews.max()).min(axis=1)
+    rounded = Jobs.of(duration, release, jobs.free, jobs.waits, moments, crews, 1 / length)
+    count = math.ceil((settings.model_span / length if settings.model_span else rounded.latest_end()) - _NEARLY)
+    times = np.concatenate([jobs.duration, jobs.release, changes]) / step
+    return Steps(rounded, length, max(count, 1), bool((np.abs(times - times.round()) < _NEARLY).all()))
+
+
+def _default_length(jobs: Jobs, model_span: float | None) -> float:
+    span = model_span or jobs.latest_end() / jobs.ticks
+    if span * jobs.ticks <= _MOST_EXACT_STEPS * jobs.grid:
+        return jobs.grid / jobs.ticks
+    return float(f"{span / _ROUNDED_STEPS:.1g}")
