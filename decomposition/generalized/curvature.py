@@ -40,6 +40,17 @@ def is_convex(expression: Any, sign: float = 1.0) -> bool:
     return all(_is_convex_term(term, sign) for term in terms) or _is_convex_quadratic(expression, sign)
 
 
+def domain_limits(node: Any) -> Iterator[Any]:
+    """The linear expressions under roots and logarithms in `node`, which must not be negative."""
+    if _is_affine(node):
+        return
+    power = _as_power(node)
+    if ((power and power[1] % 1) or _function(node) in ("log", "log10")) and _is_affine(node.args[0]):
+        yield node.args[0]
+    for argument in node.args:
+        yield from domain_limits(argument)
+
+
 def _is_affine(node: Any) -> bool:
     return polynomial_degree(node) in (0, 1)
 
@@ -78,7 +89,7 @@ def _collect(node: Any, exponent: float, powers: _Powers) -> float:
     power = _as_power(node)
     # (−x·−y)**0.5 is not (−x)**0.5·(−y)**0.5, so roots are taken apart only where no factor is negative.
     if exponent % 1 == 0 or (node.is_expression_type() and all(interval(part)[0] >= 0 for part in node.args)):
-        if isinstance(node, nodes.NegationExpression):
+        if isinstance(node, nodes.NegationExpression) and exponent % 1 == 0:
             return _collect(-1.0, exponent, powers) * _collect(node.args[0], exponent, powers)
         if isinstance(node, nodes.ProductExpression | nodes.DivisionExpression):
             second = -exponent if isinstance(node, nodes.DivisionExpression) else exponent

@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables, polynomial_degree
 
-from resilopt.decomposition.generalized.curvature import addends, is_convex
-from resilopt.decomposition.reformulations.bounds import tighten_bounds
+from resilopt.decomposition.generalized.curvature import addends, domain_limits, is_convex
+from resilopt.decomposition.reformulations.bounds import interval, tighten_bounds
 from resilopt.decomposition.reformulations.polynomials import Expander, Monomial, nonlinear_parts, set_body
 from resilopt.solvers import UsageError
 
@@ -48,6 +48,9 @@ class Lifting:
         model.add_component(unique_component_name(model, "nonlinear"), block)
         block.term = self._stand_ins = pyo.VarList()
         parts = nonlinear_parts(model)
+        block.defined = pyo.ConstraintList()
+        for limit in (limit for _, body in parts for limit in domain_limits(body) if interval(limit)[0] < 0):
+            block.defined.add(limit >= 0)
         if not all(self._is_plain(owner, body) for owner, body in parts):
             with suppress(UsageError):  # the solver will report an infeasible scenario
                 tighten_bounds(model)  # slow, but the signs that a proof needs may follow from the rows

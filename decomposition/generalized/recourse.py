@@ -14,7 +14,7 @@ from resilopt.solvers import Run, Solution, Status
 from resilopt.solvers.solution import Floats
 
 _TOLERANCE = 2 * GIVE  # of a constraint's term, relative to its size
-_MOST_ROUNDS = 500
+_MOST_ROUNDS, _UNDEFINED_ROUNDS = 500, 8
 _FARTHEST = 1e10
 
 
@@ -80,7 +80,7 @@ class NonlinearRecourse(Recourse):
 
     def _refine(self, run: Run) -> tuple[Solution, float]:
         """The last LP's solution, and the true loss of that point: infinite if it breaks a nonlinear constraint."""
-        tangents, arrays, previous = self._tangents, self._subproblem.arrays, None
+        tangents, arrays, previous, undefined = self._tangents, self._subproblem.arrays, np.zeros(0), 0
         costs = arrays.cost[tangents.heights]
         for _ in range(_MOST_ROUNDS):
             solution, loss = self._bounded_solution(run), np.inf
@@ -93,13 +93,13 @@ class NonlinearRecourse(Recourse):
                 loss = solution.objective + costs @ shortfalls
             allowed[costs > 0] = run.gap / 20 * abs(solution.objective) / max(1, np.count_nonzero(costs))
             wanting = np.flatnonzero(shortfalls > allowed)
-            if not len(wanting) or (loss < np.inf and previous is not None and np.array_equal(values, previous)):
+            # Where the plan itself makes a term infinite, a few steep cuts are enough to turn the master away.
+            undefined += np.isinf(shortfalls).any()
+            stuck = undefined > _UNDEFINED_ROUNDS or (loss < np.inf and np.array_equal(values, previous))
+            if stuck or not len(wanting):
                 break
-            tangents.add(wanting.tolist(), values)
             previous = values
-        else:
-            if loss == np.inf:
-                raise self._subproblem.failure("has a nonlinear term that is undefined, or too steep, at its optimum")
+            tangents.add(wanting.tolist(), values)
         return solution, float(loss)
 
     def _bounded_solution(self, run: Run) -> Solution:

@@ -1,7 +1,7 @@
 """The outer approximation of a scenario's convex terms, refined where the LP's solution falls below them."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from pyomo.core.expr.calculus.derivatives import differentiate
@@ -13,7 +13,8 @@ from resilopt.solvers import UsageError
 from resilopt.solvers.solution import Floats
 
 GIVE = 1e-6
-_STEEPEST = 1e10
+_STEEPEST = 1e9
+_DRAWS = 200  # in search of a point where a term has a tangent
 _ROWS_PER_CURVE = 40  # beyond this, idle tangents are dropped
 
 
@@ -29,47 +30,73 @@ class Tangents:
         self.heights = np.array([curve.height for curve in curves], dtype=np.intp)
         self.give = int(self._solver.add_columns([0.0], 0.0, GIVE)[0])
         self._gives = subproblem.arrays.cost[self.heights] == 0
-        lower, upper = subproblem.arrays.lower, subproblem.arrays.upper
-        near = np.clip(0.0, lower, upper)
-        self._inside = (np.maximum(lower, near - 2) + np.minimum(upper, near + 2)) / 2
-        self._nudges = np.full(len(curves), 0.1)
+        self._halvings = np.zeros(len(curves), dtype=int)
         self._recent: list[deque[tuple[float, Floats]]] = [deque(maxlen=4) for _ in curves]
-        self.add(range(len(curves)), self._inside)
+        self._anchors = [_anchor(subproblem, curve) for curve in curves]
+        for number, anchor in enumerate(self._anchors):
+            self._add(number, anchor)
         self._lasting_rows = self._solver.row_count
 
     def shortfalls(self, values: Floats) -> Floats:
         """How far each term lies above its column; infinite where it is not defined."""
-        return np.array([_value(curve, values[curve.columns]) - values[curve.height] for curve in self.curves])
+        exact = np.array([_value(curve, values[curve.columns]) for curve in self.curves])
+        for number in np.flatnonzero(exact < values[self.heights]):
+            self._check_convexity(number, values[self.curves[number].columns], exact[number])
+        return np.asarray(exact - values[self.heights])
 
-    def add(self, which: Sequence[int], values: Floats) -> None:
+    def add(self, which: Iterable[int], values: Floats) -> None:
         for number in which:
-            curve = self.curves[number]
-            point = values[curve.columns]
-            if (plane := _tangent(curve, point)) is None:
-                # At the edge of its domain a term may have no tangent; close in on the edge from inside.
-                point = point + self._nudges[number] * (self._inside[curve.columns] - point)
-                self._nudges[number] = max(self._nudges[number] / 10, 1e-12)
-                plane = _tangent(curve, point)
-            if plane is not None:
-                self._check_convexity(number, point, plane)
-                weights = [1.0, float(self._gives[number]), *-plane[1]]
-                self._solver.add_row([curve.height, self.give, *curve.columns], weights, lower=plane[0])
+            self._add(number, values[self.curves[number].columns])
+
+    def _add(self, number: int, point: Floats) -> None:
+        curve = self.curves[number]
+        constant, slope = _tangent(curve, point) or self._tangent_towards(number, point)
+        self._recent[number].append((constant, slope))
+        weights = [1.0, float(self._gives[number]), *-slope]
+        self._solver.add_row([curve.height, self.give, *curve.columns], weights, lower=constant)
+
+    def _tangent_towards(self, number: int, outside: Floats) -> tuple[float, Floats]:
+        """At or past the edge of its domain a term has no tangent, so take one from inside, nearer each time."""
+        curve, inside = self.curves[number], self._anchors[number]
+        self._halvings[number] = min(self._halvings[number] + 2, 50)
+        plane = self._recent[number][-1]
+        for _ in range(self._halvings[number]):
+            middle = (inside + outside) / 2
+            if found := _tangent(curve, middle):
+                inside, plane = middle, found
+            else:
+                outside = middle
+        return plane
 
     def drop_idle(self, row_duals: Floats) -> None:
         if len(row_duals) - self._lasting_rows > _ROWS_PER_CURVE * len(self.curves):
             older = row_duals[self._lasting_rows : -_ROWS_PER_CURVE // 4 * len(self.curves)]
             self._solver.delete_rows(self._lasting_rows + np.flatnonzero(older == 0))
 
-    def _check_convexity(self, number: int, point: Floats, plane: tuple[float, Floats]) -> None:
+    def _check_convexity(self, number: int, point: Floats, height: float) -> None:
         """A wrong convex=True would otherwise yield a wrong bound without a word."""
-        height = plane[0] + plane[1] @ point
         for constant, slope in self._recent[number]:
             if constant + slope @ point > height + 1e-7 * (1 + abs(constant) + abs(height)):
                 raise UsageError(
                     f"In scenario {self._scenario!r}, {self.curves[number].owner} is not convex: it lies below one of "
                     "its own tangents. Use spatial_branch_and_bound or a nonlinear solver on the extensive form."
                 )
-        self._recent[number].append(plane)
+
+
+def _anchor(subproblem: Subproblem, curve: Curve) -> Floats:
+    """A point within the bounds at which the term has a tangent, as near to 0 as is easily found."""
+    lower, upper = subproblem.arrays.lower[curve.columns], subproblem.arrays.upper[curve.columns]
+    near, shares = np.clip(0.0, lower, upper), np.full(len(lower), 0.5)
+    for draw in range(_DRAWS):
+        reach = 2 * 1.1**draw
+        point = (1 - shares) * np.maximum(lower, near - reach) + shares * np.minimum(upper, near + reach)
+        if _tangent(curve, point):
+            return np.asarray(point)
+        shares = np.random.default_rng(draw).random(len(lower))
+    raise UsageError(
+        f"In scenario {subproblem.name!r}, {curve.owner} holds {curve.expression}, for which no derivative was found "
+        "within its variables' bounds. Bound them to where it is defined, and write it with smooth functions."
+    )
 
 
 def _value(curve: Curve, point: Floats) -> float:

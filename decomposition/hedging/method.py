@@ -1,22 +1,24 @@
 """Progressive hedging, from the options to the result."""
 
+import os
 from collections.abc import Mapping
 from typing import Unpack
 
 from resilopt.decomposition.hedging.driver import CompiledPH
-from resilopt.decomposition.hedging.library import quiet
+from resilopt.decomposition.hedging.library import MPI, quiet
 from resilopt.decomposition.hedging.penalty import Rho
 from resilopt.decomposition.hedging.plans import Score
 from resilopt.decomposition.hedging.state import Hedging
 from resilopt.decomposition.hedging.team import Team
-from resilopt.decomposition.hedging.wheel import TEAMS, has_room_for_spokes, spin, team_of
 from resilopt.decomposition.pool import Stopped
 from resilopt.decomposition.program import StochasticProgram
 from resilopt.decomposition.result import StochasticResult, conclude
 from resilopt.decomposition.running import RunOptions, on_every_rank, running
 from resilopt.solvers import Run, UsageError
+from resilopt.solvers.mpi import World
 
 _METHOD = "progressive-hedging"
+_TEAMS = 3  # a hub and two spokes
 
 
 def progressive_hedging(
@@ -42,9 +44,10 @@ def progressive_hedging(
     """
     _check(program, rho, iterations)
     with running(options) as run, quiet():
-        teams = TEAMS if spokes and score is None and has_room_for_spokes(run.world) else 1
+        teams = _TEAMS if spokes and score is None and has_room_for_spokes(run.world) else 1
         own_run = run.within()
-        own_run.world = team_of(run.world) if teams > 1 else run.world
+        if teams > 1:  # grouped as mpi-sppy will group them
+            own_run.world = World(run.world.comm.Split(run.world.rank % teams, run.world.rank))
         states: list[Hedging] = []
 
         def begin() -> bool:
@@ -61,6 +64,15 @@ def progressive_hedging(
         return _result(states[0], run, teams)
 
 
+def has_room_for_spokes(world: World) -> bool:
+    """Teams must be equal. Under MPICH, a busy spoke on another host stalls the hub unless a thread answers for it."""
+    if world.size % _TEAMS:
+        return False
+    several_hosts = len(set(world.allgather(MPI.Get_processor_name()))) > 1
+    may_stall = several_hosts and MPI.get_vendor()[0] == "MPICH" and os.environ.get("MPICH_ASYNC_PROGRESS") != "1"
+    return not world.any(may_stall)
+
+
 def _check(program: StochasticProgram, rho: Rho, iterations: int) -> None:
     if program.criterion != "expectation":
         raise UsageError(
@@ -73,10 +85,14 @@ def _check(program: StochasticProgram, rho: Rho, iterations: int) -> None:
 
 
 def _iterate(state: Hedging, run: Run, iterations: int, teams: int) -> None:
+    raises_bound = state.bounding and state.team.has_integers
+    steps = iterations - iterations // 3 * raises_bound
     if teams > 1:
-        driver = spin(run.world, state, iterations)
+        from resilopt.decomposition.hedging.wheel import spin  # cannot be imported without mpi4py
+
+        driver = spin(run.world, state, steps)
     else:
-        driver = CompiledPH(state, iterations)
+        driver = CompiledPH(state, steps)
         driver.iterate()
     driver.free_communicators()
     for error in run.world.allgather(driver.error):
@@ -89,7 +105,7 @@ def _iterate(state: Hedging, run: Run, iterations: int, teams: int) -> None:
         """The last points may not have been looked at yet, and only the hub has them."""
         if run.world.rank % teams == 0 and not settled:
             state.check(last=True)
-            if state.bounding and state.team.has_integers:
+            if raises_bound:
                 state.raise_bound(iterations)
 
     on_every_rank(run.world, finish)

@@ -10,6 +10,7 @@ from resilopt.solvers.solution import Floats
 
 Rho = float | Mapping[str, float] | None
 
+_WITH_INTEGERS = 0.2  # whole numbers move in jumps, and a full pull makes the prices overshoot
 _IMBALANCE = 20.0
 _STEP = 1.2
 _WIDEST_FACTOR = 1000.0
@@ -27,7 +28,7 @@ def initial_rho(team: Team, rho: Rho, points: Local, spread: Floats) -> Floats:
     """The user's rho, and by default cost over `spread`, so that prices reach the size of the costs in a few steps."""
     if rho is not None and not isinstance(rho, Mapping):
         return np.full(team.size, float(rho))
-    values = _costs(team, points, spread) / spread
+    values = _costs(team, points, spread) / spread * (_WITH_INTEGERS if team.has_integers else 1.0)
     names = [name for names in team.pool.names.values() for name in names]
     for key, value in sorted((rho or {}).items(), key=lambda item: len(item[0])):  # single variables win
         matching = [place for place, name in enumerate(names) if name == key or name.startswith(f"{key}[")]

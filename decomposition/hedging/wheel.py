@@ -1,33 +1,22 @@
 """Hub and spokes: while one team of ranks iterates, a second works on the bound and a third on plans."""
 
 import math
-import os
 import time
 from collections.abc import Callable
 from typing import Any
 
 from resilopt.decomposition.hedging.driver import CompiledPH
-from resilopt.decomposition.hedging.library import MPI, InnerBoundNonantSpoke, OuterBoundWSpoke, PHHub, WheelSpinner
+from resilopt.decomposition.hedging.library import quiet
 from resilopt.decomposition.hedging.state import Hedging
 from resilopt.solvers import SolverError, UsageError
 from resilopt.solvers.mpi import World
 
-TEAMS = 3
+with quiet():
+    from mpisppy.cylinders.hub import PHHub
+    from mpisppy.cylinders.spoke import InnerBoundNonantSpoke, OuterBoundWSpoke
+    from mpisppy.spin_the_wheel import WheelSpinner
+
 _IDLE_SECONDS = 0.002
-
-
-def has_room_for_spokes(world: World) -> bool:
-    """Teams must be equal. Under MPICH, a busy spoke on another host stalls the hub unless a thread answers for it."""
-    if world.size % TEAMS:
-        return False
-    several_hosts = len(set(world.allgather(MPI.Get_processor_name()))) > 1
-    may_stall = several_hosts and MPI.get_vendor()[0] == "MPICH" and os.environ.get("MPICH_ASYNC_PROGRESS") != "1"
-    return not world.any(may_stall)
-
-
-def team_of(world: World) -> World:
-    """This rank's team, as mpi-sppy will group them."""
-    return World(world.comm.Split(world.rank % TEAMS, world.rank))
 
 
 def spin(world: World, state: Hedging, iterations: int) -> CompiledPH:
@@ -48,6 +37,9 @@ def spin(world: World, state: Hedging, iterations: int) -> CompiledPH:
 class _Hub(PHHub):  # type: ignore[misc]
     def main(self) -> None:
         self.opt.iterate()
+
+    def screen_trace(self) -> None:
+        """Progress goes to the run."""
 
     def finalize(self) -> None:
         """The stand-ins have nothing to report."""
