@@ -1,0 +1,151 @@
+"""The protection problem's result in words and figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from resilopt.plots.network_map import NetworkMap
+from resilopt.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, new_axes, new_figure, shortened, thousands
+from resilopt.solvers import Result
+from resilopt.views.view import Plot, View
+from resilopt.views.words import counted, listed, number, percent
+
+_ACTIONS = {
+    "expansion": ("expand", BLUE),
+    "retrofit": ("retrofit", ORANGE),
+    "resources": ("stock resources for", GREEN),
+}
+_MOST_BARS, _MOST_HAZARDS = 30, 12
+_LABEL_BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+
+
+def _objective(result: Result) -> str:
+    return "least budget" if result.sense == "minimize" else "share of demand served"
+
+
+def _decision(result: Result) -> list[str]:
+    summary, links = result.summary, result.tables["links"]
+    served = f"{percent(summary['served'])} of the demand is served after an event, on average"
+    if summary["measure"] == "coping":
+        return [f"With no action, {served}."]
+    budget = number(summary["budget"])
+    opening = f"With a budget of {budget}," if result.sense == "maximize" else f"The target needs a budget of {budget}:"
+    otherwise = f"against {percent(summary['served_before'])} with no action"
+    sentences = [
+        f"{opening} {served}, {'if it destroys every link' if summary['measure'] == 'recovery' else otherwise}."
+    ]
+    for action, (verb, _) in _ACTIONS.items():
+        if chosen := list(links["link"][links[action] > 0]):
+            cost = number(summary[f"{action}_cost"])
+            sentences.append(f"{verb.capitalize()} {counted(len(chosen), 'link')} for {cost}: {listed(chosen)}.")
+    if summary["expected_response_cost"] > 0:
+        most, mean = result.tables["scenarios"]["response_cost"].max(), summary["expected_response_cost"]
+        sentences.append(f"Keep {number(most)} for the response, which costs {number(mean)} on average.")
+    return sentences
+
+
+def _spending(result: Result) -> Figure | None:
+    parts = {f"{action}_cost": (action, colour) for action, (_, colour) in _ACTIONS.items()}
+    parts["expected_response_cost"] = ("response, on average", PURPLE)
+    costs = result.tables["links"].set_index("link")[list(parts)]
+    totals = costs.sum(axis=1).sort_values(ascending=False, kind="stable")
+    names = totals.index[totals > 0]
+    if names.empty:
+        return None
+    shown = costs.loc[names[:_MOST_BARS]]
+    label = "link" if len(names) <= _MOST_BARS else f"link (the dearest {_MOST_BARS} of {len(names)})"
+    figure, axes = new_axes("cost", label, height=max(2.5, 1.2 + 0.24 * len(shown)))
+    left = np.zeros(len(shown))
+    for column, (meaning, colour) in parts.items():
+        if shown[column].any():
+            axes.barh(np.arange(len(shown)), shown[column], left=left, color=colour, label=meaning)
+            left = left + shown[column].to_numpy()
+    axes.set_yticks(range(len(shown)), [shortened(name) for name in shown.index])
+    axes.set(xlim=(0, 1.03 * left.max()), ylim=(len(shown) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(thousands())
+    axes.grid(False, axis="y")
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def _measures(result: Result) -> Figure | None:
+    if "measures" not in result.tables:
+        return None
+    table = result.tables["measures"]
+    values, bounds, places = table["value"].astype(float), table["bound"].astype(float), np.arange(len(table))
+    figure, axes = new_axes(y_label="demand served")
+    axes.bar(places, values, 0.6, color=BLUE, label="best plan")
+    if (bounds > values + 1e-3).any():
+        axes.hlines(bounds, places - 0.3, places + 0.3, color=INK, label="proven bound")
+        figure.legend(loc="outside lower center", ncols=2)
+    for place, value, top in zip(places.tolist(), values, np.fmax(values, bounds), strict=True):
+        if not np.isnan(value):
+            axes.text(place, top + 0.015, percent(value), ha="center")
+    axes.set_xticks(places, table["measure"])
+    axes.set_ylim(0, 1.08)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False, axis="x")
+    return figure
+
+
+def _spread(result: Result) -> Figure:
+    scenarios = result.tables["scenarios"]
+    hazards = scenarios[(scenarios["hazard"] != "") & (scenarios["probability"] > 0)].groupby("hazard")
+    by_hazard = 1 < hazards.ngroups <= _MOST_HAZARDS
+    figure = new_figure()
+    axes = figure.add_subplot(1, 1 + by_hazard, 1, xlabel="demand served", ylabel="chance of serving at least that")
+    series = (("served_before", GREY, "no action"), ("served", BLUE, "this plan"))
+    for column, colour, meaning in series:
+        ordered = scenarios.sort_values(column)
+        chance = 1 - ordered["probability"].cumsum()
+        axes.step([0, *ordered[column], 1], [1, *chance, 0], where="post", color=colour, label=meaning)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside lower center", ncols=2)
+    if by_hazard:
+        axes = figure.add_subplot(1, 2, 2, xlabel="demand served, on average", xlim=(0, 1))
+        for offset, (column, colour, _) in zip((-0.19, 0.19), series, strict=True):
+            axes.barh(
+                np.arange(hazards.ngroups) + offset, [_mean(rows, column) for _, rows in hazards], 0.36, color=colour
+            )
+        axes.set_yticks(range(hazards.ngroups), [shortened(name) for name, _ in hazards])
+        axes.invert_yaxis()
+    for axes in figure.axes:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(True, axis="x")
+    return figure
+
+
+def _mean(scenarios: pd.DataFrame, column: str) -> float:
+    return float(np.average(scenarios[column], weights=scenarios["probability"]))
+
+
+def _map(result: Result) -> Figure:
+    nodes, links = result.tables["nodes"], result.tables["links"]
+    drawing = NetworkMap(nodes, links)
+    # Widest first, so that a link with several actions shows them all.
+    for width, (action, (_, colour)) in zip((8, 5, 2), _ACTIONS.items(), strict=True):
+        if chosen := list(links["link"][links[action] > 0]):
+            drawing.draw_links(chosen, colors=colour, linewidths=width, label=action)
+    touched = links["link"][(links[list(_ACTIONS)] > 0).any(axis=1)]
+    drawing.label(drawing.along_links(touched), touched, xytext=(0, 0), ha="center", va="center", bbox=_LABEL_BOX)
+    drawing.label(drawing.at_nodes(nodes["node"]), nodes["node"], fontweight="bold")
+    return drawing.finished()
+
+
+VIEW = View(
+    title="Protecting the network: where the money goes",
+    objective=_objective,
+    decision=_decision,
+    plots={
+        "map": Plot(_map, "The network, and the links to expand, retrofit and stock resources for."),
+        "measures": Plot(_measures, "The six measures, each with its own best plan."),
+        "spending": Plot(_spending, "What is spent on each link."),
+        "spread": Plot(_spread, "How the demand served varies over the scenarios."),
+    },
+    tables={
+        "measures": "The six measures",
+        "links": "Links: the level and the cost of each action",
+        "profile_measures": "The six measures of the case's disruption profile",
+    },
+)

@@ -1,0 +1,100 @@
+"""The protection problem's public face."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from resilopt.data.loading import open_case
+from resilopt.data.reader import Reader
+from resilopt.models.method import Method, Outcome, Score
+from resilopt.models.problem import Problem
+from resilopt.models.protection import methods, model, plan, profile, search
+from resilopt.models.protection.inputs import ProtectionInputs, read_inputs
+from resilopt.models.protection.least_budget import Solve, least_budget
+from resilopt.models.protection.measures import all_measures
+from resilopt.models.protection.plan import Plan
+from resilopt.models.protection.score import score
+from resilopt.models.protection.settings import ProtectionSettings
+from resilopt.solvers import Run, UsageError
+
+ProtectionMethod = Method[ProtectionInputs, ProtectionSettings, Plan]
+
+
+def _offered(description: str, solve: Solve, *own_settings: str, bisect: bool = False) -> ProtectionMethod:
+    """A method that answers all three questions. One that only maximises finds a target's budget by `bisect`."""
+
+    def answer(inputs: ProtectionInputs, settings: ProtectionSettings, run: Run) -> Outcome[Plan]:
+        if settings.all_measures:
+            return all_measures(inputs, run, solve)
+        return least_budget(inputs, run, solve) if bisect and settings.target is not None else solve(inputs, run)
+
+    return Method(description, answer, own_settings)
+
+
+class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Plan]):
+    """How to split a budget among expansion, retrofit, stocked resources and response, to keep serving demand.
+
+    A plan for `evaluate` is {"expansion": {link: level}, "retrofit": {...}, "resources": {...}}.
+    """
+
+    name = "protection"
+    sense = "maximize"
+    settings_type = ProtectionSettings
+    methods: ClassVar = {
+        "auto": replace(_offered("Branch and cut on the stock levels; closes the gap.", search.solve), patience=100),
+        "extensive": Method("The explicit model, in the form chosen.", own_settings=("form", "segments")),
+        "mccormick": _offered("McCormick's relaxation: a bound, and its plan.", methods.mccormick, "segments"),
+        "l-shaped": _offered("Benders decomposition of the linear form.", methods.l_shaped, bisect=True),
+        "generalized-benders": _offered(
+            "Local Benders steps from several starts.", methods.generalized_benders, "starts", bisect=True
+        ),
+        "progressive-hedging": _offered(
+            "Scenario decomposition of the linear form.", methods.progressive_hedging, "iterations", bisect=True
+        ),
+    }
+
+    def measures(self, **settings: Any) -> pd.DataFrame:
+        """All six measures, each with its bound and its best plan's spending. Keywords are those of `solve`."""
+        return self.solve(**{**settings, "all_measures": True}).tables["measures"]
+
+    @staticmethod
+    def profile_measures(curves: pd.DataFrame, *, until: float | None = None) -> pd.DataFrame:
+        """The six point and period measures of a disruption profile, up to its last time or `until`.
+
+        `curves` has the columns time, unprepared, reinforced and prepared, and starts just before the event.
+        """
+        with open_case({profile.PROFILE.name: curves}).reading() as reader:
+            checked = profile.read_profile(reader)
+        return profile.profile_measures(checked, until)
+
+    def _read(self, reader: Reader) -> ProtectionInputs:
+        if self.settings.target is not None:
+            if self._given.get("budget") is not None:
+                raise UsageError("target asks for the least budget, so no budget can be given with it. Drop one.")
+            self.sense = "minimize"
+        return read_inputs(reader, self.settings)
+
+    def _method(self) -> ProtectionMethod:
+        method = super()._method()
+        if method.solve is None and self.settings.all_measures:
+            return _offered(method.description, methods.extensive)
+        return method
+
+    def _build(self) -> pyo.ConcreteModel:
+        if self.settings.all_measures:
+            raise UsageError("A model has one measure. Drop all_measures, and choose the measure.")
+        return model.build(self._inputs)
+
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
+        return methods.solve_built(self._inputs, model, run)
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Plan:
+        return plan.plan_in(self._inputs, model)
+
+    def _plan_from(self, given: Any) -> Plan:
+        return plan.plan_from(self._inputs, given)
+
+    def _score(self, chosen: Plan, run: Run) -> Score:
+        return score(self._inputs, chosen, run)

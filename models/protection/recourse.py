@@ -1,0 +1,166 @@
+"""The best response and flows in every state, as small linear programs that are solved again and again."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from resilopt.data.network import Floats
+from resilopt.decomposition.pool import Stopped
+from resilopt.decomposition.running import spread
+from resilopt.models.protection.inputs import ProtectionInputs
+from resilopt.models.protection.plan import Plan
+from resilopt.solvers import Run, Solution, SolverError
+from resilopt.solvers.matrix import LinearProgram
+from resilopt.solvers.resolvable import Resolvable
+
+# A state that keeps its own program restarts from its own basis. This many columns and rows take about 300 MB.
+_MOST_KEPT_SIZE = 400_000
+_LEAST_SIZE = 400
+
+
+class Offer(NamedTuple):
+    """What a plan leaves for after the event. Each link may buy up to `amounts` of response at `rates`, by tier."""
+
+    capacities: Floats
+    money: float
+    amounts: Floats
+    rates: Floats
+
+
+class Answers(NamedTuple):
+    """By state: the share served, and what it gains per unit of each link's capacity and of money."""
+
+    served: Floats
+    link_prices: Floats
+    money_prices: Floats
+
+
+class Operation(NamedTuple):
+    """By state: the share of all demand served for each pair, and the response on each link."""
+
+    served: Floats
+    response: Floats
+
+
+def offer_of(inputs: ProtectionInputs, plan: Plan, budget: float) -> Offer:
+    stock = plan.resources[None]
+    money = max(budget - plan.cost(inputs), 0.0)
+    return Offer(plan.capacities(inputs), money, inputs.reach(stock), inputs.response_cost.at(stock))
+
+
+class Recourse:
+    """Columns: served by pair, response by tier and link, flows. Rows: lanes, money, total served, balances.
+
+    Calls are collective under MPI, and raise Stopped on every rank once the run has ended.
+    """
+
+    def __init__(self, inputs: ProtectionInputs, tiers: int = 1) -> None:
+        self._inputs = inputs
+        pairs, links, lanes = len(inputs.routes.share), len(inputs.capacity), len(inputs.routes.link_of_lane)
+        self._served = np.arange(pairs, dtype=np.int32)
+        self._response = np.arange(pairs, pairs + tiers * links, dtype=np.int32)
+        self._money_row, self._total_row = lanes, lanes + 1
+        self._limit_rows = np.arange(lanes + 1, dtype=np.int32)
+        self._shape = (tiers, links)
+        self._money_unit = float(inputs.response_cost.unstocked.mean()) or 1.0
+        self._arrays = self._program()
+        self._most_kept = max(1, _MOST_KEPT_SIZE // max(sum(self._arrays.matrix.shape), _LEAST_SIZE))
+        self._kept: dict[int, tuple[Resolvable, Floats]] = {}
+
+    def answer(self, offer: Offer, run: Run) -> Answers:
+        solutions = spread(run.world, lambda state: self._priced(offer, state, run), range(len(offer.capacities)))
+        rows = [row for row in solutions if row is not None]
+        if len(rows) < len(solutions):
+            raise Stopped
+        table = np.maximum(rows, 0)
+        link_prices = np.zeros_like(offer.capacities)
+        np.add.at(link_prices.T, self._inputs.routes.link_of_lane, table[:, 1:-1].T)
+        return Answers(table[:, 0], link_prices, table[:, -1] / self._money_unit)
+
+    def operate(self, offer: Offer, run: Run) -> Operation:
+        """The cheapest of the responses that serve the most. `run` must have no deadline."""
+        table = np.array(
+            spread(run.world, lambda state: self._thrifty(offer, state, run), range(len(offer.capacities)))
+        )
+        return Operation(table[:, self._served], table[:, self._response].reshape(-1, *self._shape).sum(axis=1))
+
+    def _priced(self, offer: Offer, state: int, run: Run) -> Floats | None:
+        solution = self._loaded(offer, state).solve(run, duals=True)
+        if not solution.found and run.stopped:
+            return None
+        if solution.row_duals is None or solution.objective is None:
+            raise self._failure(state, solution)
+        return np.append(solution.objective, solution.row_duals[self._limit_rows])
+
+    def _thrifty(self, offer: Offer, state: int, run: Run) -> Floats:
+        program = self._loaded(offer, state)
+        best = program.solve(run)
+        if best.values is None or best.objective is None:
+            raise self._failure(state, best)
+        columns = np.append(self._served, self._response)
+        if not best.values[self._response].any():
+            return np.maximum(best.values[columns], 0)
+        program.set_row_bounds(self._total_row, best.objective, np.inf)
+        # A free response still counts a little, so that none is listed that serves nobody.
+        program.set_costs(self._response, -offer.rates.ravel() / self._money_unit - 1e-4)
+        cheapest = program.solve(run)
+        program.set_row_bounds(self._total_row, -np.inf, np.inf)
+        program.set_costs(self._response, 0)
+        return np.maximum((best.values if cheapest.values is None else cheapest.values)[columns], 0)
+
+    def _failure(self, state: int, solution: Solution) -> SolverError:
+        name = self._inputs.states.names[state]
+        return SolverError(
+            f"The flows of scenario {name!r} ended as {solution.status}, though moving nothing is feasible."
+        )
+
+    def _loaded(self, offer: Offer, state: int) -> Resolvable:
+        slot = state % self._most_kept
+        if slot not in self._kept:
+            self._kept[slot] = Resolvable(self._arrays), np.zeros(len(self._response))
+            self._kept[slot][0].set_highs_options(presolve="off")
+        program, rates = self._kept[slot]
+        wanted = offer.rates.ravel()
+        for position in np.flatnonzero(rates != wanted).tolist():
+            program.set_coefficient(self._money_row, self._response[position], wanted[position] / self._money_unit)
+        rates[:] = wanted
+        limits = np.append(offer.capacities[state, self._inputs.routes.link_of_lane], offer.money / self._money_unit)
+        program.set_row_bounds(self._limit_rows, -np.inf, limits)
+        program.set_bounds(self._response, 0, offer.amounts.ravel())
+        return program
+
+    def _program(self) -> LinearProgram:
+        """An origin's own balance follows from the others, so has no row."""
+        routes, network = self._inputs.routes, self._inputs.network
+        origin, arc, _ = routes.flows
+        flow = len(self._served) + len(self._response) + np.arange(len(arc))
+        leaving, travelling = network.arcs.tail[arc] != origin, routes.origin != routes.destination
+        ends = (
+            (origin, network.arcs.head[arc], flow, 1.0),
+            (origin[leaving], network.arcs.tail[arc][leaving], flow[leaving], -1.0),
+            (routes.origin[travelling], routes.destination[travelling], self._served[travelling], -1.0),
+        )
+        keys = [start * len(network.node_ids) + node for start, node, *_ in ends]
+        balances, first_balance = np.unique(np.concatenate(keys)), self._total_row + 1
+        lanes = routes.link_of_lane
+        entries = [
+            *((first_balance + np.searchsorted(balances, key), *end[2:]) for key, end in zip(keys, ends, strict=True)),
+            (routes.lane_of_arc[arc], flow, 1.0),
+            (np.arange(len(lanes)), self._response.reshape(self._shape)[:, lanes], -self._inputs.capacity[lanes]),
+            (self._total_row, self._served, 1.0),
+        ]
+        rows, columns, weights = np.hstack([np.reshape(np.broadcast_arrays(*entry), (3, -1)) for entry in entries])
+        shape = (first_balance + len(balances), len(self._served) + len(self._response) + len(arc))
+        cost, upper, slack = np.zeros(shape[1]), np.full(shape[1], np.inf), np.zeros(shape[0])
+        cost[self._served], upper[self._served], slack[:first_balance] = 1, routes.share, np.inf
+        matrix = csr_array(coo_array((weights, (rows.astype(int), columns.astype(int))), shape=shape))
+        return LinearProgram(
+            cost, np.zeros(shape[1]), upper, np.zeros(shape[1], dtype=bool), matrix, -slack, slack, True
+        )
+
+
+def expected_share(recourse: Recourse, inputs: ProtectionInputs, plan: Plan, run: Run) -> float:
+    """The plan's true value, even after the run has stopped."""
+    answers = recourse.answer(offer_of(inputs, plan, inputs.budget), run.unhurried())
+    return float(inputs.states.probability @ answers.served)

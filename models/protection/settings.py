@@ -1,0 +1,47 @@
+"""The protection problem's settings, and what each measure allows."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from resilopt.models.settings import Settings
+
+Measure = Literal["coping", "preparedness", "robustness", "flexibility", "recovery", "resilience"]
+
+# Faturechi's Table 3-4. Preparedness may also stock resources, but without a response they are worth nothing.
+ACTIONS: dict[Measure, tuple[str, ...]] = {
+    "coping": (),
+    "preparedness": ("expansion", "retrofit"),
+    "robustness": ("expansion", "retrofit"),
+    "flexibility": ("resources", "response"),
+    "recovery": ("resources", "response"),
+    "resilience": ("expansion", "retrofit", "resources", "response"),
+}
+
+
+class ProtectionSettings(Settings):
+    measure: Measure = Field(default="resilience", description="What to maximise, and so which actions are allowed.")
+    budget: float | None = Field(default=None, ge=0, description="The most spent before and after any one event.")
+    period: float | None = Field(default=None, ge=0, description="The time that the response on a link may take.")
+    target: float | None = Field(
+        default=None, gt=0, le=1, description="Find the least budget at which the measure reaches this share."
+    )
+    all_measures: bool = Field(default=False, description="Also solve for the other five measures, and tabulate all.")
+    two_way: Literal["shared", "each-way"] = Field(
+        default="shared", description="A two-way link's capacity is shared by its directions, or is there each way."
+    )
+    form: Literal["linear", "bilinear"] = Field(
+        default="linear", description="The explicit model: linear (exact, or else McCormick's relaxation) or bilinear."
+    )
+    segments: int = Field(default=1, ge=1, le=64, description="Pieces of each stock level in McCormick's relaxation.")
+    starts: int = Field(default=8, ge=1, description="Starting points of generalized Benders.")
+    iterations: int = Field(default=100, ge=1, description="The most iterations of progressive hedging.")
+    gap: float = Field(default=1e-2, ge=0, lt=1, description=Settings.model_fields["gap"].description)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.target is not None and self.all_measures:
+            raise ValueError("target finds a budget, and all_measures compares at a given one. Ask for one at a time")
+        if self.form == "bilinear" and self.segments > 1:
+            raise ValueError("segments refines the relaxation, which form = 'bilinear' does not use. Drop one of them")
+        return self
