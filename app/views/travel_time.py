@@ -1,0 +1,143 @@
+"""Travel-time resilience in words and figures."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from resilopt.plots.network_map import NetworkMap
+from resilopt.plots.style import BLUE, GREEN, GREY, LIGHT, ORANGE, PALETTE, RED, new_axes, shortened, thousands
+from resilopt.solvers import Result
+from resilopt.views.view import Plot, View
+from resilopt.views.words import counted, listed, number, percent
+
+_MARKS = {"expand": (BLUE, "^"), "retrofit": (GREEN, "s"), "prepare": (ORANGE, "D")}
+_MOST_NAMED = 8
+
+
+def _decision(result: Result) -> list[str]:
+    summary, plan = result.summary, result.tables["plan"]
+    sentences = [_mitigation(plan), *_responses(result)]
+    sentences.append(
+        f"Expected total travel time is then {number(summary['travel_time'])}, against "
+        f"{number(summary['travel_time_no_action'])} with no action and {number(summary['travel_time_intact'])} today."
+    )
+    sentences.append(
+        f"Resilience, today's travel time over that after the event, is {number(summary['resilience'])} on average, "
+        f"{number(summary['resilience_worst'])} at worst, and {number(summary['resilience_of_mean'])} for the "
+        "expected travel time."
+    )
+    if summary["resilience"] > 1 and summary["expansion_cost"] > 0:
+        sentences.append("It is above 1 because expansion gains more than the damage takes.")
+    return sentences
+
+
+def _mitigation(plan: pd.DataFrame) -> str:
+    steps = []
+    if len(rows := plan[plan["action"] == "expand"]):
+        steps.append(f"expand {_levels(rows, 'by')}")
+    for hazard, rows in plan[plan["action"] == "retrofit"].groupby("hazard"):
+        steps.append(f"retrofit against {hazard} {_levels(rows, 'to')}")
+    if not steps:
+        return "Spend nothing before the hazard is known."
+    return f"Now, for {number(plan.loc[plan['stage'] == 1, 'cost'].sum())}: {'; '.join(steps)}."
+
+
+def _responses(result: Result) -> list[str]:
+    plan, repairs, sentences = result.tables["plan"], result.tables["repairs"], []
+    for _, row in result.tables["hazards"].iterrows():
+        hazard, steps = row["hazard"], []
+        if len(rows := plan[(plan["action"] == "prepare") & (plan["hazard"] == hazard)]):
+            steps.append(f"prepare {_levels(rows, 'to')}")
+        if len(links := repairs.loc[repairs["hazard"] == hazard, "link"].value_counts()):
+            which = f"{counted(len(links), 'link')} ({listed(links.index, _MOST_NAMED)})"
+            steps.append(f"as the damage requires, repair up to {which}, for {number(row['repair_cost'])} on average")
+        if steps:
+            sentences.append(f"If the hazard is {hazard}: {'; '.join(steps)}.")
+    return sentences
+
+
+def _levels(rows: pd.DataFrame, word: str) -> str:
+    rows = rows.sort_values("cost", ascending=False)
+    pairs = zip(rows["link"], rows["level"], strict=True)
+    return listed((f"link {link} {word} {percent(level)}" for link, level in pairs), _MOST_NAMED)
+
+
+def _map(result: Result) -> Figure:
+    links, plan = result.tables["links"], result.tables["plan"]
+    drawing = NetworkMap(result.tables["nodes"], links)
+    if len(repaired := links[links["repair_probability"] > 0]):
+        widths = 1 + 5 * repaired["repair_probability"] / repaired["repair_probability"].max()
+        drawing.draw_links(repaired["link"], colors=RED, linewidths=widths, alpha=0.6, label="repair (wider: likelier)")
+    actions = plan.drop_duplicates(["action", "link"])
+    points = drawing.along_links(actions["link"])
+    for action, (colour, marker) in _MARKS.items():
+        here = points[(actions["action"] == action).to_numpy()]
+        drawing.mark(here, color=colour, marker=marker, s=70, edgecolors="white", label=action)
+    first = ~actions["link"].duplicated().to_numpy()
+    drawing.label(points[first], (f"link {link}" for link in actions["link"][first]))
+    nodes = result.tables["nodes"]["node"]
+    drawing.label(drawing.at_nodes(nodes), nodes, color=GREY, xytext=(4, -11))
+    return drawing.finished()
+
+
+def _distribution(result: Result) -> Figure:
+    scenarios = result.tables["scenarios"]
+    weights = scenarios["probability"].to_numpy()
+    figure, axes = new_axes("resilience", "probability of no more than this")
+    for column, colour, label in (("resilience_no_action", GREY, "no action"), ("resilience", BLUE, "this plan")):
+        axes.ecdf(scenarios[column].to_numpy(), weights=weights, color=colour, linewidth=2, label=label)
+    axes.set_xlim(left=0)
+    axes.legend(loc="lower right")
+    return figure
+
+
+def _behaviour(result: Result) -> Figure:
+    scenarios = result.tables["scenarios"]
+    figure, axes = new_axes("total travel time if all choose again (UE)", "if only those affected do (PUE)")
+    hazards = scenarios.groupby("hazard")
+    dots = [
+        axes.scatter(rows["travel_time_ue"], rows["travel_time_pue"], s=22, color=PALETTE[place % len(PALETTE)])
+        for place, (_, rows) in enumerate(hazards)
+    ]
+    least = scenarios["travel_time_ue"].min()
+    axes.axline((least, least), slope=1, color=LIGHT, zorder=0)
+    axes.xaxis.set_major_formatter(thousands())
+    axes.yaxis.set_major_formatter(thousands())
+    axes.legend(dots, [shortened(hazard) for hazard, _ in hazards], loc="lower right")
+    return figure
+
+
+def _budget(result: Result) -> Figure | None:
+    hazards, summary = result.tables["hazards"], result.summary
+    if not summary["cost"]:
+        return None
+    figure, axes = new_axes("cost", height=min(1.6 + 0.45 * len(hazards), 12))
+    parts = {
+        "expand": (summary["expansion_cost"], BLUE),
+        "retrofit": (summary["retrofit_cost"], GREEN),
+        "prepare": (hazards["preparation_cost"], ORANGE),
+        "repair, on average": (hazards["repair_cost"], RED),
+    }
+    left = pd.Series(0.0, hazards.index)
+    for label, (cost, colour) in parts.items():
+        axes.barh(hazards.index, cost, left=left, color=colour, label=label)
+        left = left + cost
+    axes.set_yticks(hazards.index, map(shortened, hazards["hazard"]))
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.xaxis.set_major_formatter(thousands())
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+VIEW = View(
+    title="Travel-time resilience: what to expand, retrofit, prepare and repair",
+    objective=lambda _: "Expected total travel time",
+    decision=_decision,
+    plots={
+        "map": Plot(_map, "What is done before the damage is known, and where repairs follow."),
+        "distribution": Plot(_distribution, "Resilience over the scenarios, with this plan and without it."),
+        "budget": Plot(_budget, "Where the money goes, by the hazard that comes."),
+        "behaviour": Plot(_behaviour, "This plan in each scenario, under both kinds of route choice."),
+    },
+    tables={"plan": "Actions before the damage is known", "hazards": "Averages, given each hazard"},
+)

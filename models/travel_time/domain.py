@@ -1,0 +1,86 @@
+"""Where to put the breakpoints of one scenario's piecewise travel times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from resilopt.data.assignment.arrays import Costs
+from resilopt.data.assignment.traffic import Loading
+from resilopt.data.network import Floats
+from resilopt.models.travel_time.inputs import TravelTimeInputs
+
+_SAMPLE_GAP = 1e-6
+_MARGIN = 0.05
+_CEILING_FACTOR = 4
+_FIRST_OPENING = 1 / 8
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Breakpoints by arc. Times are cut off at `ceiling`, far above any trip, to keep the coefficients in range."""
+
+    costs: Costs
+    flows: list[list[float]]
+    capacities: list[list[float]]
+    ceiling: float
+
+    def time(self, arc: int, flow: float, capacity: float) -> float:
+        free, delay, power, _ = (float(values[arc]) for values in self.costs)
+        return min(free + delay * (flow / capacity) ** power, self.ceiling) if capacity > 0 else self.ceiling
+
+    def extreme_times(self) -> tuple[Floats, Floats]:
+        """The least and the most that each arc can take; infinite if it stays closed."""
+        ends = [
+            (self.time(arc, x[0], c[-1]), self.time(arc, x[-1], c[0])) if c[-1] > 0 else (np.inf, np.inf)
+            for arc, (x, c) in enumerate(zip(self.flows, self.capacities, strict=True))
+        ]
+        least, most = np.array(ends).T.copy()
+        return least, most
+
+
+def domain_of(inputs: TravelTimeInputs, scenario: int) -> Domain:
+    """Capacities span what the budget can buy, in equal ratios. Flows span what true equilibria reach.
+
+    One more piece at each end of the flows leads to their hard limits, so that no plan is ruled out.
+    """
+    situation, segments, link = inputs.situations[scenario], inputs.settings.segments, inputs.traffic.network.arcs.link
+    least, most = inputs.damaged[scenario], inputs.most_capacity[scenario]
+    samples = _extreme_equilibria(inputs, scenario)
+    seen, total = np.array([loading.flow for loading in samples]), situation.trips.demand.sum()
+    longest = max(np.minimum(each.trip_costs, situation.trips.penalty).max(initial=0.0) for each in samples)
+    busiest = max(each.arc_costs[each.flow > 0].max(initial=0.0) for each in samples)
+    penalty = inputs.traffic.penalty if np.isfinite(situation.trips.penalty).any() else 0.0
+    return Domain(
+        inputs.traffic.costs,
+        [_flow_axis(x, base, base + total, segments) for x, base in zip(seen.T, situation.background, strict=True)],
+        [_capacity_axis(low, high, segments) for low, high in zip(least[link], most[link], strict=True)],
+        _CEILING_FACTOR * float(max(longest, busiest, penalty, inputs.traffic.costs.free.max())),
+    )
+
+
+def _extreme_equilibria(inputs: TravelTimeInputs, scenario: int) -> list[Loading]:
+    """With all links at their least or their most capacity, and with each in turn at the other end."""
+    least, most = inputs.damaged[scenario], inputs.most_capacity[scenario]
+    situation, loadings = inputs.situations[scenario], []
+    for usual, odd in ((least, most), (most, least)):
+        base = situation.load(usual, gap=_SAMPLE_GAP)
+        variants = (np.where(np.arange(len(usual)) == link, odd, usual) for link in np.flatnonzero(most > least))
+        loadings += [base, *(situation.load(capacity, gap=_SAMPLE_GAP, start=base.routes) for capacity in variants)]
+    return loadings
+
+
+def _flow_axis(seen: Floats, least: float, most: float, segments: int) -> list[float]:
+    if most <= least:
+        return [float(least)]
+    margin = _MARGIN * max(seen.max() - least, _MARGIN * (most - least))
+    low = seen.min() - margin if seen.min() - 2 * margin > least else least
+    high = seen.max() + margin if seen.max() + 2 * margin < most else most
+    return sorted({float(least), *np.linspace(low, high, segments + 1).tolist(), float(most)})
+
+
+def _capacity_axis(least: float, most: float, segments: int) -> list[float]:
+    if most <= least * (1 + 1e-9):
+        return [float(least)]
+    if least == 0:
+        return [0.0, *np.geomspace(_FIRST_OPENING * most, most, segments).tolist()]
+    return list(np.geomspace(least, most, segments + 1).tolist())

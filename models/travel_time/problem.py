@@ -1,0 +1,53 @@
+"""The public face of travel-time resilience."""
+
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from resilopt.data.reader import Reader
+from resilopt.models.method import Method, Outcome, Score, lazily
+from resilopt.models.problem import Problem
+from resilopt.models.travel_time import actions, auto, extensive, given_plan, model, scoring
+from resilopt.models.travel_time.inputs import TravelTimeInputs, read_inputs
+from resilopt.models.travel_time.plan import Plan
+from resilopt.models.travel_time.settings import TravelTimeSettings
+from resilopt.solvers import Run
+
+
+class TravelTimeResilience(Problem[TravelTimeInputs, TravelTimeSettings, Plan]):
+    """How to split a budget among expansion, retrofit, preparation and repair, for the least expected travel time.
+
+    A plan for `evaluate` maps actions to levels: {"expand": {link: 0.2}, "retrofit": {(link, hazard): 1},
+    "prepare": {(link, hazard): 1}, "repair": {(link, scenario): 0.5}}.
+    """
+
+    name = "travel-time"
+    sense = "minimize"
+    settings_type = TravelTimeSettings
+    methods: ClassVar = {
+        "auto": Method("A bound from directed traffic, then descent on true assignments.", auto.solve, patience=120),
+        "extensive": Method("The paper's piecewise model, by the solver alone.", own_settings=("segments",)),
+        "progressive-hedging": Method(
+            "The paper's method on its piecewise model, through mpi-sppy.",
+            lazily("resilopt.models.travel_time.hedging:solve"),
+            ("segments", "iterations"),
+        ),
+    }
+
+    def _read(self, reader: Reader) -> TravelTimeInputs:
+        return read_inputs(reader, self.settings)
+
+    def _build(self) -> pyo.ConcreteModel:
+        return model.build(self._inputs)
+
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
+        return extensive.solve(self._inputs, model, run, edited=hasattr(model, "_built_objective"))
+
+    def _plan_in(self, model: pyo.ConcreteModel) -> Plan:
+        return actions.plan_in(model, self._inputs)
+
+    def _plan_from(self, given: Any) -> Plan:
+        return given_plan.plan_from(self._inputs, given)
+
+    def _score(self, plan: Plan, run: Run) -> Score:
+        return scoring.score(self._inputs, plan)

@@ -1,0 +1,24 @@
+"""The settings of travel-time resilience."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from resilopt.models.settings import Settings
+
+
+class TravelTimeSettings(Settings):
+    gap: float = Field(default=1e-2, ge=0, lt=1, description=Settings.model_fields["gap"].description)
+    budget: float | None = Field(default=None, ge=0, description="The most that all actions may cost in any scenario.")
+    period: float | None = Field(default=None, ge=0, description="The longest that a repair may take; else no limit.")
+    behaviour: Literal["pue", "ue"] = Field(
+        default="pue", description="Who chooses a route anew: those whose route is damaged (pue), or everyone (ue)."
+    )
+    prepared_factor: float = Field(
+        default=0.7, ge=0, le=1, description="The share of a repair's cost and time left on a fully prepared link."
+    )
+    penalty: float | None = Field(
+        default=None, ge=0, description="Time charged per trip that is cut off; else 10 times the longest intact trip."
+    )
+    segments: int = Field(default=4, ge=2, le=64, description="Pieces along each axis of a piecewise travel time.")
+    iterations: int = Field(default=50, ge=1, description="The most iterations of progressive hedging.")

@@ -1,0 +1,21 @@
+"""The table that only this problem has."""
+
+from resilopt.data.columns import Column, Table
+from resilopt.data.schema import LINKS
+
+# The hazard of scenarios and actions that name none.
+UNNAMED_HAZARD = "unspecified"
+
+ACTIONS = Table(
+    "actions",
+    key=("link", "hazard"),
+    columns=(
+        Column("link", "id", refers_to=LINKS),
+        Column("hazard", "text", default=UNNAMED_HAZARD),
+        Column("retrofit_cost"),
+        Column("preparedness_cost", synonyms=("preparation_cost",)),
+        Column("response_cost", synonyms=("repair_cost",)),
+        Column("response_time", synonyms=("repair_time",)),
+    ),
+)
+PRICES = ("retrofit_cost", "preparedness_cost", "response_cost", "response_time")
