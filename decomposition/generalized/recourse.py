@@ -60,7 +60,7 @@ class NonlinearRecourse(Recourse):
     def _couple(self, point: Floats) -> None:
         """result − k·recourse = 0, or result = k, where k is the product of the plan's factors."""
         for row, (_, factors, recourse) in self._couplings:
-            weight = math.prod(point[self._slot_of[column]] for column in factors)
+            weight = math.prod(float(point[self._slot_of[column]]) for column in factors)
             if recourse is None:
                 self._solver.set_row_bounds([row], weight, weight)
             else:
@@ -76,7 +76,7 @@ class NonlinearRecourse(Recourse):
             slots = [self._slot_of[column] for column in factors]
             for place, slot in enumerate(slots):
                 extra[slot] += price * math.prod(point[other] for other in slots[:place] + slots[place + 1 :])
-        return (Plane(planes[0].constant - extra @ point, planes[0].slope + extra, feasibility),)
+        return (Plane(planes[0].constant - float(extra @ point), planes[0].slope + extra, feasibility),)
 
     def _refine(self, run: Run) -> tuple[Solution, float]:
         """The last LP's solution, and the true loss of that point: infinite if it breaks a nonlinear constraint."""
@@ -90,11 +90,11 @@ class NonlinearRecourse(Recourse):
             shortfalls = tangents.shortfalls(values)
             allowed = _TOLERANCE * np.maximum(1.0, np.abs(values[tangents.heights]))
             if np.isfinite(shortfalls).all() and (shortfalls <= allowed)[costs == 0].all():
-                loss = solution.objective + costs @ shortfalls
-            allowed[costs > 0] = run.gap / 20 * abs(solution.objective) / max(1, np.count_nonzero(costs))
+                loss = solution.objective + float(costs @ shortfalls)
+            allowed[costs > 0] = run.gap / 20 * abs(solution.objective) / max(1, int(np.count_nonzero(costs)))
             wanting = np.flatnonzero(shortfalls > allowed)
             # Where the plan itself makes a term infinite, a few steep cuts are enough to turn the master away.
-            undefined += np.isinf(shortfalls).any()
+            undefined += bool(np.isinf(shortfalls).any())
             stuck = undefined > _UNDEFINED_ROUNDS or (loss < np.inf and np.array_equal(values, previous))
             if stuck or not len(wanting):
                 break

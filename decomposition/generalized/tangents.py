@@ -40,7 +40,7 @@ class Tangents:
     def shortfalls(self, values: Floats) -> Floats:
         """How far each term lies above its column; infinite where it is not defined."""
         exact = np.array([_value(curve, values[curve.columns]) for curve in self.curves])
-        for number in np.flatnonzero(exact < values[self.heights]):
+        for number in np.flatnonzero(exact < values[self.heights]).tolist():
             self._check_convexity(number, values[self.curves[number].columns], exact[number])
         return np.asarray(exact - values[self.heights])
 

@@ -90,6 +90,7 @@ def _iterate(state: Hedging, run: Run, iterations: int, teams: int) -> None:
     if teams > 1:
         from resilopt.decomposition.hedging.wheel import spin  # cannot be imported without mpi4py
 
+        on_every_rank(run.world, state.check)  # a plan to keep, should the run end before the spokes answer
         driver = spin(run.world, state, steps)
     else:
         driver = CompiledPH(state, steps)

@@ -43,7 +43,7 @@ class Scenario:
     def __init__(self, subproblem: Subproblem, places: Indices, own: Indices, limits: Limits) -> None:
         """`own` says which of `places` the model has a variable for; the others get an idle column."""
         self.name, self.subproblem, self.places = subproblem.name, subproblem, places
-        self.lower, self.upper, integer = (limit[places] for limit in limits)
+        self.lower, self.upper, integer = limits.lower[places], limits.upper[places], limits.integer[places]
         solver = self.solver = subproblem.solver
         solver.set_highs_options(mip_heuristic_run_feasibility_jump=False)  # most of a small MIP's time
         self.columns = np.full(len(places), -1, dtype=np.int32)

@@ -36,7 +36,7 @@ class Hedging:
             for name, solution in alone.items()
         }
         self.prices: Local = {name: np.zeros(len(point)) for name, point in self.points.items()}
-        self._best_prices = self.prices
+        self._best_prices: Local = self.prices
         self.spread = disagreement(team, self.points)
         self.rho = self._first_rho = initial_rho(team, rho, self.points, self.spread)
         self.finder = PlanFinder(team, self.spread, score)
@@ -46,7 +46,8 @@ class Hedging:
         self._adapts = rho is None
         self._stride = 1.0 if team.has_integers else _LONG_STRIDE
         self._centres: Local = {}
-        self._spiral, self._spiral_length = dict.fromkeys(team.local, np.zeros(1)), 0
+        self._spiral: Local = dict.fromkeys(team.local, np.zeros(1))  # summed prices and centres
+        self._spiral_length = 0
         self._reach = {name: self.spread[one.places] for name, one in team.local.items()}
 
     @property

@@ -53,8 +53,8 @@ def keep_in_one_cell(block: pyo.Block, axes: Sequence[Axis]) -> None:
         }
         return weight_where(block, lambda place: place[axis] in lines)
 
-    block.bit_set = pyo.Constraint(bits, rule=lambda _, *at: weight_needing(*at, 1) <= block.segment_bit[at])
-    block.bit_clear = pyo.Constraint(bits, rule=lambda _, *at: weight_needing(*at, 0) <= 1 - block.segment_bit[at])
+    block.bit_set = pyo.Constraint(bits, rule=lambda _, a, b: weight_needing(a, b, 1) <= block.segment_bit[a, b])
+    block.bit_clear = pyo.Constraint(bits, rule=lambda _, a, b: weight_needing(a, b, 0) <= 1 - block.segment_bit[a, b])
 
 
 def weight_where(block: pyo.Block, chosen: Callable[[tuple[int, ...]], bool]) -> Any:

@@ -45,7 +45,8 @@ def relax_products(model: pyo.Block, *, segments: int = 1) -> pyo.Block:
     uses = Counter(number for monomial in products.monomials for number in monomial)
     envelopes = pyo.Block([products.name(monomial) for monomial in products.monomials])
     model.add_component(unique_component_name(model, "envelope"), envelopes)
-    values, splitter = {}, {}
+    values = {}
+    splitter: dict[int, pyo.Block] = {}
     for monomial, block in zip(products.monomials, envelopes.values(), strict=True):
         order = sorted(monomial, key=lambda number: -uses[number])
         factors = [products.variables[number] for number in order]

@@ -163,7 +163,7 @@ class _Search:
 
     def _split(self, box: Floats, relaxed: Solution, point: Floats, bound: float) -> None:
         relaxation, columns = self.relaxation, self.branching
-        blame = (relaxation.membership @ (relaxation.errors(point) * relaxation.prices(relaxed)))[columns]
+        blame = np.asarray(relaxation.membership @ (relaxation.errors(point) * relaxation.prices(relaxed)))[columns]
         widths, full = (np.diff(ranges[:, columns], axis=0)[0] for ranges in (box, relaxation.box))
         scores = np.where(widths > _NARROWEST, blame * np.sqrt(np.abs(widths) / np.maximum(full, _NARROWEST)), 0.0)
         if not scores.any():
