@@ -1,6 +1,8 @@
+from .assignment import assign as assign
 from .data.case import Case as Case
 from .data.earthquake.applying import apply_hazard as apply_hazard
 from .data.faults import CaseError as CaseError
+from .data.geometric import geometric_case as geometric_case
 from .data.hazards import generate_scenarios as generate_scenarios
 from .data.importers.importing import import_case as import_case
 from .data.loading import load_case as load_case

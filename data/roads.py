@@ -93,9 +93,13 @@ class RoadNetwork:
         }
 
 
-def read_road_network(reader: Reader, bridges: Collection[str] = (), links: Collection[str] = ()) -> RoadNetwork:
+def read_road_network(
+    reader: Reader, bridges: Collection[str] = (), links: Collection[str] = (), *, optional_links: Collection[str] = ()
+) -> RoadNetwork:
     """Read the three tables. `bridges` and `links` name required columns; the others are NaN where missing."""
-    network = read_network(reader, links, ("length", "adt", "capacity"), nodes=("emergency", "counted"))
+    network = read_network(
+        reader, links, ("length", "adt", "capacity", *optional_links), nodes=("emergency", "counted")
+    )
     if reader.has(LINKS, "length"):
         reader.require(LINKS, network.links, "length", "give every link a length, or none")
     if len(network.links) and (network.nodes["counted"] | network.nodes["emergency"]).sum() < 2:

@@ -147,12 +147,12 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         method = self._method()
         run = self._start(method.patience, on_progress)
         with run.catching_interrupts():
-            if method.solve:
-                outcome = method.solve(self._inputs, self.settings, run)
-            elif model is None:
-                outcome = self._solve_built(self._build(), run)
-            else:
+            if model is not None:
                 outcome = self._solve_own_model(model, run)
+            elif method.solve:
+                outcome = method.solve(self._inputs, self.settings, run)
+            else:
+                outcome = self._solve_built(self._build(), run)
             outcome = run.world.broadcast(outcome)  # ranks stopped by the clock may hold different plans
             score = Score(None) if outcome.plan is None else self._score(outcome.plan, run.unhurried())
         if score.violations and model is None:

@@ -14,11 +14,8 @@ from resilopt.data.polynomial import Polynomial
 from resilopt.data.reader import Reader
 from resilopt.data.roads import CLOSED_FROM, RoadNetwork, read_road_network
 from resilopt.data.schema import SAMPLES
-from resilopt.models.names import named_positions
 from resilopt.models.retrofit.settings import RetrofitSettings
-from resilopt.solvers import UsageError
-
-RETROFITTED_RELIABILITY = 0.99
+from resilopt.models.retrofit_choice import named_flags, required_budget, retrofitted_reliability
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +34,7 @@ class RetrofitInputs:
 
     @property
     def budget(self) -> float:
-        if self.settings.budget is None:
-            raise UsageError(
-                f"retrofit needs a budget; all bridges together cost {self.cost.sum():,.10g}. "
-                "Give --budget, budget=..., or `budget = ...` under [retrofit] in case.toml."
-            )
-        return self.settings.budget
+        return required_budget("retrofit", self.settings.budget, self.cost)
 
     @cached_property
     def cost(self) -> Floats:
@@ -54,8 +46,7 @@ class RetrofitInputs:
 
     @cached_property
     def retrofitted_reliability(self) -> Floats:
-        given = np.nan_to_num(self.road.bridge_values("retrofitted_reliability"), nan=RETROFITTED_RELIABILITY)
-        return np.maximum(given, self.reliability)
+        return retrofitted_reliability(self.road.bridges, self.reliability)
 
     @cached_property
     def low(self) -> Floats:
@@ -99,9 +90,8 @@ def read_inputs(reader: Reader, case: Case, settings: RetrofitSettings) -> Retro
     if samples is not None and samples.empty and reader.has(SAMPLES):
         reader.fault(SAMPLES, None, None, "the table has no rows", "List each sample's damaged bridges.")
     reader.raise_faults()
-    everything = np.arange(len(road.bridges))
-    included = np.isin(everything, named_positions(road.bridge_ids, settings.include, "bridge", "include"))
-    excluded = np.isin(everything, named_positions(road.bridge_ids, settings.exclude, "bridge", "exclude"))
+    included = named_flags(road.bridge_ids, settings.include, "include")
+    excluded = named_flags(road.bridge_ids, settings.exclude, "exclude")
     failed = None if samples is None else _failures(road, samples)
     return RetrofitInputs(case, settings, road, failed, included, excluded)
 

@@ -1,36 +1,15 @@
-"""A retrofit plan, one flag per bridge: reading it, scoring it, and its tables."""
+"""A retrofit plan, one flag per bridge: its true value and its tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from resilopt.data.network import Flags
 from resilopt.models.method import Outcome, Score
-from resilopt.models.names import named_positions
 from resilopt.models.retrofit.inputs import RetrofitInputs
 from resilopt.models.retrofit.spread import spread
-from resilopt.solvers import UsageError
-
-
-def plan_in(model: pyo.ConcreteModel) -> Flags:
-    return np.array([(choice.value or 0) > 0.5 for choice in model.retrofit.values()], dtype=bool)
-
-
-def plan_from(inputs: RetrofitInputs, given: Any) -> Flags:
-    """From a result's tables, a mapping of bridge to yes or no, or the ids of the bridges to retrofit."""
-    if isinstance(given, Mapping) and isinstance(given.get("bridges"), pd.DataFrame):
-        given = given["bridges"]
-    if isinstance(given, pd.DataFrame) and {"bridge", "retrofit"} <= set(given.columns):
-        given = dict(zip(given["bridge"], given["retrofit"], strict=True))
-    if isinstance(given, Mapping):
-        given = [bridge for bridge, chosen in given.items() if chosen]
-    if isinstance(given, pd.DataFrame) or not isinstance(given, Iterable):
-        raise UsageError("A retrofit plan is a list of bridge ids, or a table with the columns bridge and retrofit.")
-    return np.isin(np.arange(len(inputs.cost)), named_positions(inputs.road.bridge_ids, given, "bridge", "The plan"))
 
 
 def unaffordable(inputs: RetrofitInputs) -> Outcome[Flags] | None:

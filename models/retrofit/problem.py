@@ -11,6 +11,7 @@ from resilopt.models.problem import Problem
 from resilopt.models.retrofit import cutting_planes, model, plan
 from resilopt.models.retrofit.inputs import RetrofitInputs, read_inputs
 from resilopt.models.retrofit.settings import RetrofitSettings
+from resilopt.models.retrofit_choice import choice_from, choice_in
 from resilopt.solvers import Run
 
 
@@ -41,10 +42,10 @@ class Retrofit(Problem[RetrofitInputs, RetrofitSettings, Flags]):
         return model.build(self._inputs)
 
     def _plan_in(self, model: pyo.ConcreteModel) -> Flags:
-        return plan.plan_in(model)
+        return choice_in(model)
 
     def _plan_from(self, given: Any) -> Flags:
-        return plan.plan_from(self._inputs, given)
+        return choice_from(self._inputs.road.bridge_ids, given)
 
     def _score(self, chosen: Flags, run: Run) -> Score:
         return plan.score(self._inputs, chosen)
