@@ -1,0 +1,104 @@
+"""Boxes of flows, and what conservation at the nodes implies for them.
+
+A box has a column per move (see RouteTree) and three rows: the LEAST and the MOST people who make the move, and the
+most NET flow, which is those less the people who come the other way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from resilopt.data.network import Flags, Floats, Ints
+from resilopt.models.building.emergency import Emergency
+
+LEAST, MOST, NET = 0, 1, 2
+MARGIN = 1e-9  # every derived bound is loosened by this, or rounding errors would feed on each other
+OVERLAP = 1e-7  # bounds must cross by this to prove a box empty
+
+_SWEEPS, _SETTLED = 12, 1e-2
+
+
+class Edges(NamedTuple):
+    """The last node is the sink. The moves that leave node v are leaving[first[v]:first[v + 1]]."""
+
+    risk: Floats
+    crowding: Floats
+    supply: Floats
+    first: Ints
+    leaving: Ints
+
+
+def edges_of(emergency: Emergency) -> Edges:
+    network, sink = emergency.network, len(emergency.network.nodes)
+    tail = np.append(network.tail, emergency.refuge_node)
+    head = np.append(network.head, np.full(len(emergency.refuge_node), sink))
+    start = np.column_stack([tail, head]).ravel()
+    leaving = np.argsort(start, kind="stable")
+    supply = np.append(emergency.occupants[:sink], -emergency.people)
+    first = np.searchsorted(start[leaving], np.arange(sink + 2))
+    return Edges(emergency.edge_risk, emergency.edge_crowding, supply, first, leaving)
+
+
+def widest_box(emergency: Emergency, available: Flags) -> Floats:
+    network = emergency.network
+    usable = emergency.is_open & (network.tail != network.head)
+    forwards = np.append(emergency.people * usable, emergency.capacity * available)
+    backwards = np.append(emergency.people * (usable & ~network.directed), np.zeros(len(available)))
+    most = np.column_stack([forwards, backwards]).ravel()
+    return np.array([np.zeros_like(most), most, most])
+
+
+@njit(cache=True)
+def conserve(edges: Edges, box: Floats) -> bool:
+    """Narrow the box in place. False if it holds no flow."""
+    count = len(edges.supply)
+    for sweep in range(_SWEEPS):
+        change = 0.0
+        for place in range(count):
+            narrowed = _conserve_at(edges, box, place if sweep & 1 else count - 1 - place)
+            if narrowed < 0:
+                return False
+            change = max(change, narrowed)
+        if change < _SETTLED:
+            break
+    for move in range(box.shape[1]):
+        box[MOST, move] = min(box[MOST, move], box[NET, move] + box[MOST, move ^ 1] + MARGIN)
+    return True
+
+
+@njit(cache=True, inline="always")
+def _conserve_at(edges: Edges, box: Floats, node: int) -> float:
+    """The most that a net flow was narrowed by, or −1 for a contradiction."""
+    first, last, supply = edges.first[node], edges.first[node + 1], edges.supply[node]
+    net_out = net_in = most_out = most_in = change = 0.0
+    for place in range(first, last):
+        out = edges.leaving[place]
+        back = out ^ 1
+        box[NET, out] = min(box[NET, out], box[MOST, out] - box[LEAST, back] + MARGIN)
+        box[NET, back] = min(box[NET, back], box[MOST, back] - box[LEAST, out] + MARGIN)
+        net_out, net_in = net_out + box[NET, out], net_in + box[NET, back]
+        most_out, most_in = most_out + box[MOST, out], most_in + box[MOST, back]
+    if net_out < supply - OVERLAP or net_in < -supply - OVERLAP:
+        return -1.0
+    for place in range(first, last):
+        out = edges.leaving[place]
+        back = out ^ 1
+        outward = min(box[NET, out], supply + net_in - box[NET, back] + MARGIN)
+        inward = min(box[NET, back], net_out - box[NET, out] - supply + MARGIN)
+        change = max(change, box[NET, out] - outward, box[NET, back] - inward)
+        box[NET, out], box[NET, back] = outward, inward
+        box[LEAST, out] = max(box[LEAST, out], box[LEAST, back] - inward)
+        box[LEAST, back] = max(box[LEAST, back], box[LEAST, out] - outward)
+        # Nobody turns back, so those on this edge came by another or go on by another.
+        for other_place in range(first, last if supply >= 0 else first):
+            if other_place != place:
+                other = edges.leaving[other_place]
+                elsewhere = most_out - box[MOST, out] - box[MOST, other]
+                box[LEAST, other] = max(box[LEAST, other], box[LEAST, back] - elsewhere - MARGIN)
+                elsewhere = supply + most_in - box[MOST, back] - box[MOST, other ^ 1]
+                box[LEAST, other ^ 1] = max(box[LEAST, other ^ 1], box[LEAST, out] - elsewhere - MARGIN)
+        excess = max(box[LEAST, out] - box[MOST, out], box[LEAST, back] - box[MOST, back], -outward - inward)
+        if excess > OVERLAP:
+            return -1.0
+    return change

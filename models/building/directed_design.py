@@ -1,0 +1,173 @@
+"""The best design for people who are directed (SO).
+
+A design's exact value is dear, so the L-shaped method minimises what has been proven of each. The leading design is
+then worked on until it cannot beat the best plan by more than the gap, and the method is asked again.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from resilopt.data.network import Flags, Floats
+from resilopt.decomposition.running import spread
+from resilopt.models.building.directing import MOST_BRANCHES, PRECISION, Directing
+from resilopt.models.building.emergency import Emergency, Routing
+from resilopt.models.building.free_choice import greedy_design, risk_of
+from resilopt.models.building.inputs import BuildingInputs
+from resilopt.models.building.master import DesignSearch, Estimate
+from resilopt.models.building.plan import Plan
+from resilopt.models.building.route_tree import RouteTree, route_tree
+from resilopt.models.method import Outcome
+from resilopt.solvers import Run
+
+_BOXES_PER_TURN = 20
+# While the search is this cheap, it aims for a quarter of the gap asked.
+_CHEAP_TURNS = 8
+_TOO_MANY_ROUTES = "The building has too many routes to list, so the bound is only that of the least mean risk."
+
+
+class Knowledge:
+    """What one scenario has shown of the designs tried. A design's bound holds for any with fewer refuges."""
+
+    def __init__(self, emergency: Emergency) -> None:
+        self._emergency = emergency
+        self._tried: dict[int, Directing] = {}
+        self._shaved: set[int] = set()
+
+    def directing(self, available: Flags) -> Directing:
+        key = _as_bits(available)
+        fresh = key not in self._tried
+        if fresh:
+            self._tried[key] = Directing(self._emergency, available, self._all_routes)
+        directing = self._tried[key]
+        directing.bound = max(other.bound for superset, other in self._tried.items() if not key & ~superset)
+        if fresh and self._all_routes.complete:
+            directing.bound_quickly()
+        return directing
+
+    def shaved(self, available: Flags) -> Directing:
+        directing = self.directing(available)
+        if _as_bits(available) not in self._shaved and self._all_routes.complete:
+            self._shaved.add(_as_bits(available))
+            directing.bound_by_shaving()
+        return directing
+
+    @cached_property
+    def _all_routes(self) -> RouteTree:
+        return route_tree(self._emergency, np.ones(len(self._emergency.capacity), dtype=bool), np.inf, MOST_BRANCHES)
+
+
+class DirectedSearch:
+    """Each rank keeps the knowledge of its own scenarios. All ranks call every method in step."""
+
+    def __init__(self, inputs: BuildingInputs, run: Run) -> None:
+        self._inputs, self._run = inputs, run
+        self._known = [Knowledge(emergency) for emergency in inputs.emergencies]
+        self._best: Flags | None = None
+        self._value, self._bound = np.inf, 0.0
+        self._turns = 0
+
+    def solve(self, budget: float) -> Outcome[Plan]:
+        inputs, run = self._inputs, self._run
+        search, leader = DesignSearch(inputs, budget), greedy_design(inputs, budget, run)
+        if risk_of(inputs, leader, run) < np.inf:
+            self._turn(leader, np.zeros(len(self._known)))
+        notes = []
+        while self._bound < self._cutoff and not run.world.any(run.stopped):
+            everything = np.ones(len(inputs.cost), dtype=bool)
+            limits = spread(run.world, lambda known: known.directing(everything).bound, self._known)  # noqa: B023
+            found = search.solve(self._shaved, limits, leader, run.within(gap=PRECISION / 10, silent=True), self._quick)
+            self._bound = max(self._bound, found.bound or 0.0)
+            run.record(self._value, self._bound)
+            if found.built is None:
+                if self._best is None:
+                    return Outcome(None, found.bound, infeasible=found.infeasible)
+            elif not self._settle(leader := found.built):
+                notes.append(_TOO_MANY_ROUTES)
+                break
+        return Outcome(None if self._best is None else self._plan(self._best), self._bound, notes=notes)
+
+    @property
+    def _cutoff(self) -> float:
+        gap = self._run.gap / 4 if self._turns < _CHEAP_TURNS else self._run.gap
+        return self._value * (1 - max(gap, 4 * PRECISION))
+
+    def _quick(self, scenario: int, available: Flags) -> Estimate:
+        return Estimate(self._known[scenario].directing(available).bound, np.full(len(available), np.inf))
+
+    def _shaved(self, scenario: int, available: Flags) -> Estimate:
+        return Estimate(self._known[scenario].shaved(available).bound, np.full(len(available), np.inf))
+
+    def _settle(self, built: Flags) -> bool:
+        """Work until the design's bound reaches the cutoff, or time is up. False if it cannot be raised."""
+        bounds, values, able = self._turn(built, np.zeros(len(self._known)))
+        while not self._run.world.any(self._run.stopped):
+            # A little beyond the cutoff, for what the master's own gap takes off.
+            aim = self._cutoff * (1 + PRECISION)
+            if self._inputs.combined(bounds) >= aim * (1 - PRECISION / 2):
+                break
+            targets = self._targets(bounds, values, aim)
+            if not (able & (targets > bounds)).any():
+                return False
+            bounds, values, able = self._turn(built, targets)
+        return True
+
+    def _targets(self, bounds: Floats, values: Floats, aim: float) -> Floats:
+        """Bounds that would together reach the aim. Wide gaps are the hard ones to close, so they get most slack."""
+        if self._inputs.settings.criterion == "worst-case":
+            likeliest = np.argsort(-np.where(values > aim, values + bounds, 0))[: self._run.world.size]
+            return np.where(np.isin(np.arange(len(values)), likeliest) & (values > aim), aim, 0.0)
+        probability, gaps = self._inputs.scenarios.probability, np.maximum(values - bounds, 0)
+        slack, share = probability @ values - aim, gaps.copy()
+        for _ in range(len(gaps)):  # slack goes by the root of the gap, and no scenario takes more than its gap
+            share = np.sqrt(gaps)
+            kept = gaps * (probability @ share) <= share * slack
+            slack, gaps = slack - probability @ (gaps * kept), gaps * ~kept
+            if not kept[share > 0].any():
+                break
+        share = np.sqrt(gaps)
+        return np.where((gaps > 0) & (probability > 0), values - share * slack / max(probability @ share, 1e-300), 0.0)
+
+    def _turn(self, built: Flags, targets: Floats) -> tuple[Floats, Floats, Flags]:
+        """Some work on each scenario that is below its target. Return bounds, values, and where work can still help."""
+        available = self._inputs.available(built)
+
+        def work(scenario: int) -> tuple[float, float, bool, bool]:
+            directing = self._known[scenario].directing(available)
+            boxes = directing.boxes
+            if targets[scenario] > directing.bound:
+                directing.work(targets[scenario], _BOXES_PER_TURN, self._run)
+            able = not directing.descents or directing.provable
+            return directing.bound, directing.value, able, directing.boxes > boxes
+
+        bounds, values, able, searched = map(
+            np.array, zip(*spread(self._run.world, work, range(len(targets))), strict=True)
+        )
+        self._turns += int(searched.sum())
+        if (value := self._inputs.combined(values)) < self._value:
+            self._best, self._value = built, value
+            self._run.record(value)
+        return bounds, values, able
+
+    def _plan(self, built: Flags) -> Plan:
+        """The design without the options that nobody is sent to, and its routings."""
+        available = self._inputs.available(built)
+
+        def routing(known: Knowledge) -> Routing:
+            directing = known.directing(available)
+            if not directing.descents and not self._run.stopped:
+                directing.descend(self._run)
+            return directing.routing
+
+        routings: Sequence[Routing] = spread(self._run.world, routing, self._known)
+        used = [route.refuge for each in routings for route in each]
+        return Plan(built & np.isin(np.arange(len(built)), used), tuple(routings))
+
+
+def solve(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[Plan]:
+    return DirectedSearch(inputs, run).solve(budget)
+
+
+def _as_bits(flags: Flags) -> int:
+    return int.from_bytes(np.packbits(flags).tobytes())

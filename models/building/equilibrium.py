@@ -1,0 +1,123 @@
+"""The flows of one design in one scenario that are convex problems: the equilibrium, and the least mean risk."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from resilopt.data.network import Flags, Floats
+from resilopt.models.building.emergency import NO_LINK, NOBODY, Emergency, Route, Routing
+from resilopt.models.building.flow_kernel import graph_of, least_cost_flow
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """People on each arc and in each refuge, and those left `stranded` at each vertex.
+
+    In equilibrium, `potential` is the risk from each vertex on, with the shadow price of a full refuge.
+    """
+
+    emergency: Emergency
+    available: Flags
+    on_arc: Floats
+    intake: Floats
+    stranded: Floats
+    potential: Floats
+
+    @property
+    def feasible(self) -> bool:
+        return not self.stranded.any()
+
+    @property
+    def highest_potential(self) -> float:
+        return float(self.potential[self.emergency.rooms].max())
+
+    @property
+    def refuge_price(self) -> Floats:
+        """What one more place would be worth, in each refuge whether available or not."""
+        return np.maximum(self.potential[self.emergency.refuge_vertex] - self.emergency.refuge_risk, 0.0)
+
+    @property
+    def mean_risk(self) -> float:
+        emergency = self.emergency
+        risk = emergency.on_arcs(emergency.base_risk) + emergency.on_arcs(emergency.crowding) * self.on_arc**2
+        return float(risk @ self.on_arc + emergency.refuge_risk @ self.intake) / emergency.people
+
+    @cached_property
+    def routing(self) -> Routing:
+        """One way to split the flow into routes. Link flows and risks are the same for all."""
+        emergency, (tail, head, link) = self.emergency, self.emergency.arcs
+        left, ends = [*self.on_arc.tolist(), *self.intake.tolist()], head.tolist()
+        leaving: list[list[int]] = [[] for _ in emergency.occupants]
+        for arc, vertex in enumerate([*tail.tolist(), *emergency.refuge_vertex.tolist()]):
+            if left[arc] > 0:
+                leaving[vertex].append(arc)
+        routing: Routing = {}
+        for room in emergency.rooms.tolist():
+            waiting = float(emergency.occupants[room])
+            while waiting > 0 and (walk := _walk(room, leaving, ends, left)):
+                people = min(waiting, *(left[arc] for arc in walk))
+                waiting -= people
+                for arc in walk:
+                    left[arc] -= people
+                if people > NOBODY * emergency.people:
+                    links = tuple(each for each in link[walk[:-1]].tolist() if each != NO_LINK)
+                    routing[Route(room, links, walk[-1] - len(ends))] = people
+        return routing
+
+    def trapped_areas(self) -> list[Flags]:
+        """Separate sets of vertices that nobody can leave, and whose refuges are too small for those in them."""
+        tail, head, _ = self.emergency.arcs
+        used, size = self.on_arc > 0, len(self.stranded)
+        starts, ends = np.append(tail, head[used]), np.append(head, tail[used])
+        graph = csr_array((np.ones(len(starts)), (starts, ends)), shape=(size, size))
+        trapped = np.flatnonzero(np.isfinite(dijkstra(graph, indices=np.flatnonzero(self.stranded), min_only=True)))
+        count, label = connected_components(graph[trapped][:, trapped], directed=False)
+        return [np.isin(np.arange(size), trapped[label == area]) for area in range(count)]
+
+
+def equilibrium(emergency: Emergency, available: Flags) -> Flow:
+    """Nobody can lower their own risk alone. Where shadow prices are not unique, they are the least."""
+    return _flow(emergency, available, emergency.crowding)
+
+
+def least_mean_risk(emergency: Emergency, available: Flags) -> Flow:
+    """The equilibrium of people who count what they add to others' risk: d(x·x²)/dx = 3x²."""
+    return _flow(emergency, available, 3 * emergency.crowding)
+
+
+def _flow(emergency: Emergency, available: Flags, crowding: Floats) -> Flow:
+    (tail, head, _), sink, refuges = emergency.arcs, len(emergency.occupants), len(available)
+    graph = graph_of(
+        sink + 1,
+        np.append(tail, emergency.refuge_vertex),
+        np.append(head, np.full(refuges, sink)),
+        np.append(emergency.on_arcs(emergency.base_risk), emergency.refuge_risk),
+        np.append(emergency.on_arcs(crowding), np.zeros(refuges)),
+        np.append(np.full(len(tail), np.inf), emergency.capacity * available),
+    )
+    flow, stranded, potential = least_cost_flow(graph, emergency.occupants)
+    return Flow(emergency, available, flow[: len(tail)], flow[len(tail) :], stranded, potential)
+
+
+def _walk(room: int, leaving: list[list[int]], ends: list[int], left: list[float]) -> list[int]:
+    """Arcs with flow left, from the room into a refuge. A loop, which riskless links allow, is cancelled."""
+    walk: list[int] = []
+    vertices = [room]
+    while leaving[vertices[-1]]:
+        arc = max(leaving[vertices[-1]], key=left.__getitem__)
+        if left[arc] <= 0:
+            break
+        walk.append(arc)
+        if arc >= len(ends):
+            return walk
+        if ends[arc] in vertices:
+            start = vertices.index(ends[arc])
+            circling = min(left[step] for step in walk[start:])
+            for step in walk[start:]:
+                left[step] -= circling
+            del walk[start:], vertices[start:]
+        vertices.append(ends[arc])
+    return []

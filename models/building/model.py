@@ -1,0 +1,271 @@
+"""The single-level mixed-integer linear program (Faturechi 2013, Section 5.4).
+
+Its piecewise travel times enclose the true ones, so it is a relaxation, and its bound holds for the true problem.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from resilopt.data.network import Floats
+from resilopt.decomposition import StochasticProgram, extensive_form
+from resilopt.decomposition.reformulations import add_complementarity, add_piecewise
+from resilopt.models.building.conservation import LEAST, MOST, NET, conserve, edges_of, widest_box
+from resilopt.models.building.design import add_design
+from resilopt.models.building.emergency import NO_LINK, Emergency
+from resilopt.models.building.equilibrium import equilibrium
+from resilopt.models.building.inputs import BuildingInputs
+from resilopt.models.building.plan import Plan
+from resilopt.models.building.route_tree import RouteTree, route_tree
+from resilopt.solvers import UsageError
+from resilopt.solvers.limits import refuse_if_too_large
+
+_MOST_BRANCHES = 100_000
+_FIXED = 1e-5  # a link whose flow varies less than this has a single piece
+_LEAK = 1e-5  # the share of a room that a solver's tolerance may leave on a closed route
+_INSTEAD = "Use method auto, which needs no such model."
+
+
+def build(inputs: BuildingInputs) -> pyo.ConcreteModel:
+    links = len(inputs.network.links) * len(inputs.emergencies)
+    refuse_if_too_large(links * (inputs.settings.segments + 20), links * (inputs.settings.segments * 10 + 50), _INSTEAD)
+    return extensive_form(program_of(inputs, inputs.budget))
+
+
+def program_of(inputs: BuildingInputs, budget: float) -> StochasticProgram:
+    emergencies = {emergency.name: emergency for emergency in inputs.emergencies}
+    return StochasticProgram(
+        lambda name: scenario_model(inputs, emergencies[name], budget),
+        dict(zip(emergencies, inputs.scenarios.probability.tolist(), strict=True)),
+        ["provide"],
+        criterion="worst-case" if inputs.settings.criterion == "worst-case" else "expectation",
+        name="building",
+    )
+
+
+def scenario_model(inputs: BuildingInputs, emergency: Emergency, budget: float) -> pyo.ConcreteModel:
+    model = pyo.ConcreteModel(name=emergency.name)
+    ceiling = _ceiling(inputs, emergency)
+    add_design(model, inputs, budget)
+    add_flows(model, inputs, emergency, ceiling)
+    if inputs.settings.behaviour == "ue":
+        add_piecewise_risks(model, inputs, emergency)
+        add_arcs(model, inputs, emergency)
+        add_equilibrium(model, inputs, emergency)
+    else:
+        add_tangent_risks(model, inputs, emergency)
+        add_routes(model, inputs, emergency, _routes(emergency, ceiling))
+    add_total_risk(model, inputs, emergency)
+    model.objective = pyo.Objective(expr=model.highest_risk)
+    return model
+
+
+def add_flows(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency, ceiling: float) -> None:
+    """flow[a] people take link a, and each bears link_risk[a]. refuge_limit: intake[r] ≤ capacity[r]·provide[r]"""
+    least, most = _flow_range(inputs, emergency, ceiling)
+    ids, refuges = inputs.network.link_ids, inputs.refuge_ids
+    model.links = pyo.Set(initialize=[ids[link] for link in np.flatnonzero(emergency.is_open)])
+    model.flow = pyo.Var(model.links, bounds=_spans(ids, least, most))
+    model.link_risk = pyo.Var(model.links, bounds=_spans(ids, emergency.link_risk(least), emergency.link_risk(most)))
+    model.intake = pyo.Var(model.refuges, bounds=_spans(refuges, np.zeros(len(refuges)), emergency.capacity))
+    model.refuge_limit = pyo.Constraint(model.refuges, rule=lambda m, r: m.intake[r] <= m.intake[r].ub * m.provide[r])
+    model.highest_risk = pyo.Var(bounds=(0, ceiling))
+
+
+def add_piecewise_risks(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """risk_band: chord − crowding·(piece's width)²/4 ≤ link_risk ≤ chord, which holds the true risk."""
+    model.pieces, model.risk_band = pyo.Block(model.links), pyo.Constraint(model.links)
+    for name, base, crowding, points in _curves(model, inputs, emergency):
+        chord = add_piecewise(model.pieces[name], model.flow[name], points, [base + crowding * x**2 for x in points])
+        model.risk_band[name] = (0, chord - model.link_risk[name], crowding * (points[1] - points[0]) ** 2 / 4)
+
+
+def add_tangent_risks(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """above_tangent: link_risk ≥ base + crowding·(2·x̂·flow − x̂²) at each breakpoint x̂. Nothing gains by more risk."""
+    model.above_tangent = pyo.Constraint(model.links, range(inputs.settings.segments + 1))
+    for name, base, crowding, points in _curves(model, inputs, emergency):
+        for piece, x in enumerate(points):
+            model.above_tangent[name, piece] = model.link_risk[name] >= base + crowding * x * (2 * model.flow[name] - x)
+
+
+def add_arcs(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """both_ways: flow[a] = Σ arc_flow over its arcs. balance: occupants + arrivals = departures + intake"""
+    (tail, head, link), ids = emergency.arcs, inputs.network.link_ids
+    model.arcs, model.vertices = (
+        pyo.Set(initialize=range(len(tail))),
+        pyo.Set(initialize=range(len(emergency.occupants))),
+    )
+    most = [emergency.people if each == NO_LINK else model.flow[ids[each]].ub for each in link]
+    model.arc_flow = pyo.Var(model.arcs, bounds=lambda _, arc: (0, most[arc]))
+
+    def total(wanted: Any) -> Any:
+        return sum(model.arc_flow[arc] for arc in np.flatnonzero(wanted).tolist())
+
+    def balance(_: Any, vertex: int) -> Any:
+        taken = sum(model.intake[inputs.refuge_ids[r]] for r in np.flatnonzero(emergency.refuge_vertex == vertex))
+        return _equal(total(tail == vertex) + taken - total(head == vertex), emergency.occupants[vertex], model)
+
+    model.both_ways = pyo.Constraint(model.links, rule=lambda m, a: m.flow[a] == total(link == ids.index(a)))
+    model.balance = pyo.Constraint(model.vertices, rule=balance)
+
+
+def add_equilibrium(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """Wardrop's conditions, in the risk `onward` from each vertex, which replaces the list of routes.
+
+    safest_arc:     0 ≤ arc_flow ⊥ link_risk + onward[head] − onward[tail] ≥ 0
+    safest_refuge:  0 ≤ intake ⊥ refuge's risk + shadow_price − onward ≥ 0
+    only_if_full:   0 ≤ shadow_price ⊥ capacity·provide − intake ≥ 0
+    worst_off:      highest_risk ≥ onward[room]
+    """
+    model.onward = pyo.Var(model.vertices, bounds=model.highest_risk.bounds)
+    model.shadow_price = pyo.Var(model.refuges, bounds=model.highest_risk.bounds)
+    model.safest_arc = pyo.Block(model.arcs)
+    model.safest_refuge, model.only_if_full = pyo.Block(model.refuges), pyo.Block(model.refuges)
+    for arc, (tail, head, link) in enumerate(zip(*(part.tolist() for part in emergency.arcs), strict=True)):
+        risk = 0 if link == NO_LINK else model.link_risk[inputs.network.link_ids[link]]
+        _either(inputs, model.safest_arc[arc], model.arc_flow[arc], risk + model.onward[head] - model.onward[tail])
+    for r, vertex, risk in zip(
+        model.refuges, emergency.refuge_vertex.tolist(), emergency.refuge_risk.tolist(), strict=True
+    ):
+        intake, price = model.intake[r], model.shadow_price[r]
+        _either(inputs, model.safest_refuge[r], intake, risk + price - model.onward[vertex])
+        _either(inputs, model.only_if_full[r], price, intake.ub * model.provide[r] - intake)
+    model.worst_off = pyo.Constraint(emergency.rooms.tolist(), rule=lambda m, room: m.highest_risk >= m.onward[room])
+
+
+def add_routes(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency, tree: RouteTree) -> None:
+    """route_flow[k] people take route k. everyone_leaves, on_link and in_refuge add them up.
+
+    worst_off:     highest_risk + excused[k] ≥ refuge's risk + Σ link_risk along k
+    only_if_used:  0 ≤ route_flow[k] ⊥ excused[k] ≥ 0
+    """
+    routes, nodes, links = tree.routes, inputs.network.node_ids, inputs.network.link_ids
+    refuse_if_too_large(6 * len(routes), 20 * len(routes) + 2 * sum(len(route.links) for route in routes), _INSTEAD)
+    model.routes = pyo.Set(initialize=range(len(routes)))
+    model.route_flow = pyo.Var(model.routes, bounds=lambda _, k: (0, emergency.occupants[routes[k].room]))
+    model.excused = pyo.Var(model.routes, domain=pyo.NonNegativeReals)
+    model.worst_off, model.only_if_used = pyo.Constraint(model.routes), pyo.Block(model.routes)
+    from_room: dict[str, list[Any]] = {nodes[room]: [] for room in emergency.rooms}
+    on_link: dict[str, list[Any]] = {name: [] for name in model.links}
+    in_refuge: dict[str, list[Any]] = {name: [] for name in model.refuges}
+    for k, (room, walked, refuge) in enumerate(routes):
+        risks, at_refuge = [model.link_risk[links[link]] for link in walked], float(emergency.refuge_risk[refuge])
+        model.excused[k].setub(at_refuge + sum(risk.ub for risk in risks))
+        model.worst_off[k] = model.highest_risk + model.excused[k] >= at_refuge + sum(risks)
+        _either(inputs, model.only_if_used[k], model.route_flow[k], model.excused[k])
+        for users in (
+            from_room[nodes[room]],
+            in_refuge[inputs.refuge_ids[refuge]],
+            *(on_link[links[a]] for a in walked),
+        ):
+            users.append(model.route_flow[k])
+    people = dict(zip(nodes, emergency.occupants.tolist(), strict=False))
+    model.everyone_leaves = pyo.Constraint(list(from_room), rule=lambda m, o: _equal(sum(from_room[o]), people[o], m))
+    model.on_link = pyo.Constraint(model.links, rule=lambda m, a: m.flow[a] == sum(on_link[a]))
+    model.in_refuge = pyo.Constraint(model.refuges, rule=lambda m, r: m.intake[r] == sum(in_refuge[r]))
+
+
+def add_total_risk(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """What is implied by the rest, but not while binaries are fractional: people's risks add up to the links' and refuges'.
+
+    crowding_tangent:  crowding_risk[a] ≥ crowding·(3·x̂²·flow − 2·x̂³) at each breakpoint x̂
+    total_risk:        Σ occupants·(risk borne) ≥ Σ (base·flow + crowding_risk) + Σ refuge's risk·intake
+    """
+    model.crowding_risk = pyo.Var(model.links, domain=pyo.NonNegativeReals)
+    model.crowding_tangent = pyo.Constraint(model.links, range(inputs.settings.segments + 1))
+    total = sum(risk * model.intake[r] for r, risk in zip(model.refuges, emergency.refuge_risk.tolist(), strict=True))
+    for name, link in zip(model.links, np.flatnonzero(emergency.is_open), strict=True):
+        flow, crowding = model.flow[name], float(emergency.crowding[link])
+        model.crowding_risk[name].setlb(crowding * flow.lb**3)
+        total += float(emergency.base_risk[link]) * flow + model.crowding_risk[name]
+    for name, _, crowding, points in _curves(model, inputs, emergency):
+        for piece, x in enumerate(points):
+            tangent = crowding * x**2 * (3 * model.flow[name] - 2 * x)
+            model.crowding_tangent[name, piece] = model.crowding_risk[name] >= tangent
+    borne = (
+        model.onward[room] if inputs.settings.behaviour == "ue" else model.highest_risk
+        for room in emergency.rooms.tolist()
+    )
+    people = emergency.occupants[emergency.rooms].tolist()
+    model.total_risk = pyo.Constraint(expr=sum(q * risk for q, risk in zip(people, borne, strict=True)) >= total)
+
+
+def plan_in(inputs: BuildingInputs, model: pyo.ConcreteModel) -> Plan:
+    built = np.array([(model.provide[name].value or 0) > 0.5 for name in inputs.refuge_ids]) & inputs.is_option
+    if inputs.settings.behaviour == "ue":
+        return Plan(built)
+    routings = []
+    for emergency in inputs.emergencies:
+        flows = model.scenario[emergency.name].route_flow.values()
+        routes = _routes(emergency, _ceiling(inputs, emergency)).routes
+        used = {route: flow.value for route, flow in zip(routes, flows, strict=True) if flow.value > _LEAK * flow.ub}
+        scale = emergency.occupants / np.maximum(emergency.departures(used), 1e-300)
+        routings.append({route: people * float(scale[route.room]) for route, people in used.items()})
+    return Plan(built, tuple(routings))
+
+
+def _either(inputs: BuildingInputs, block: pyo.Block, first: Any, second: Any) -> None:
+    add_complementarity(block, first, second, form="sos1" if inputs.settings.complementarity == "sos1" else "big-m")
+
+
+def _equal(total: Any, people: float, model: pyo.ConcreteModel) -> Any:
+    """A room with no way out has an empty sum, which must stay a constraint so that the solver reports it."""
+    if not isinstance(total, int):
+        return total == float(people)
+    return model.highest_risk <= -1 if people else pyo.Constraint.Skip
+
+
+def _routes(emergency: Emergency, ceiling: float) -> RouteTree:
+    tree = route_tree(emergency, np.ones(len(emergency.capacity), dtype=bool), ceiling, _MOST_BRANCHES)
+    if not tree.complete:
+        raise UsageError(f"Scenario {emergency.name!r} has too many routes to list in a model. {_INSTEAD}")
+    return tree
+
+
+def _ceiling(inputs: BuildingInputs, emergency: Emergency) -> float:
+    """A risk that nobody exceeds under any design: that with the permanent refuges alone, if they hold everyone."""
+    flow = equilibrium(emergency, inputs.permanent)
+    if flow.feasible:
+        return flow.highest_potential * (1 + 1e-6)
+    return float(emergency.refuge_risk.max() + emergency.link_risk(np.array(emergency.people)).sum())
+
+
+def _flow_range(inputs: BuildingInputs, emergency: Emergency, ceiling: float) -> tuple[Floats, Floats]:
+    """The least and most people on each link. Narrow ranges make the pieces short, and so the model accurate."""
+    everything = np.ones(len(emergency.capacity), dtype=bool)
+    box, moves = widest_box(emergency, everything), 2 * len(emergency.base_risk)
+    if inputs.settings.behaviour == "so":
+        tree = _routes(emergency, ceiling)
+        room, used = tree.node[tree.route_branch], tree.moves.tocoo() if len(tree.node) else None
+        eligible = np.zeros((len(emergency.occupants), box.shape[1]))
+        if used is not None:
+            eligible[room[used.row], used.col] = 1
+        box[MOST] = np.minimum(box[MOST], emergency.occupants @ eligible)
+    if not conserve(edges_of(emergency), box):
+        box = widest_box(emergency, everything)  # no design is feasible, as the solver will find
+    by_link = box[:, :moves].reshape(3, -1, 2)
+    # In equilibrium, nobody need walk against the stream.
+    most = by_link[NET].max(axis=1) if inputs.settings.behaviour == "ue" else by_link[MOST].sum(axis=1)
+    crowded = np.sqrt(
+        np.divide(ceiling, emergency.crowding, out=np.full(len(most), np.inf), where=emergency.crowding > 0)
+    )
+    least = by_link[LEAST].sum(axis=1)
+    return least, np.maximum(np.minimum(np.minimum(most, crowded), emergency.people), least)
+
+
+def _spans(ids: tuple[str, ...], low: Floats, high: Floats) -> dict[str, tuple[float, float]]:
+    return dict(zip(ids, zip(low.tolist(), high.tolist(), strict=True), strict=True))
+
+
+def _curves(
+    model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency
+) -> list[tuple[str, float, float, list[float]]]:
+    """The name, base risk, crowding and breakpoints of each link whose risk is not already fixed by its bounds."""
+    curves = []
+    for name, link in zip(model.links, np.flatnonzero(emergency.is_open), strict=True):
+        least, most = model.flow[name].bounds
+        if most - least > _FIXED and emergency.crowding[link] > 0:
+            points = np.linspace(least, most, inputs.settings.segments + 1).tolist()
+            curves.append((name, float(emergency.base_risk[link]), float(emergency.crowding[link]), points))
+    return curves

@@ -1,0 +1,70 @@
+"""Narrowing a box by trial: suppose a flow lies at one end of its range, and cut that end off if propagation fails."""
+
+import numpy as np
+from numba import njit
+
+from resilopt.data.network import Floats
+from resilopt.models.building.conservation import LEAST, MOST, NET
+from resilopt.models.building.propagation import Rules, Scratch, propagate, size_of
+
+_NARROW = 0.05  # people
+_WORTH_REPEATING = 0.3  # of the box's size, gained in one pass
+
+
+@njit(cache=True)
+def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, impact: Floats) -> bool:
+    """As `propagate`, but stronger. `impact` is set to how much halving each edge's net flow narrows the box."""
+    if not propagate(rules, box, ceiling, scratch):
+        return False
+    while True:
+        before = size_of(box)
+        for edge in range(len(impact) - 1, -1, -1):
+            for move in range(2 * edge, 2 * edge + 2):
+                for row in (MOST, NET):
+                    if not _shave_end(rules, box, ceiling, scratch, row, move):
+                        return False
+            impact[edge] = _try_halves(rules, box, ceiling, scratch, 2 * edge)
+            if impact[edge] < 0:
+                return False
+        if before - size_of(box) <= _WORTH_REPEATING * abs(before) + _NARROW:
+            return True
+
+
+@njit(cache=True)
+def _shave_end(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, row: int, move: int) -> bool:
+    """Lower the move's NET flow, or the part of its MOST that needs people going the other way."""
+    share = 0.125 if row == NET else 0.3
+    while True:
+        floor = -box[NET, move ^ 1] if row == NET else max(box[LEAST, move], box[NET, move])
+        if box[row, move] - floor < (_NARROW if row == NET else 4 * _NARROW):
+            return True
+        cut, trial = box[row, move] - share * (box[row, move] - floor), box.copy()
+        if row == NET:
+            trial[NET, move ^ 1] = -cut
+        else:
+            trial[LEAST, move] = cut
+        if propagate(rules, trial, ceiling, scratch):
+            return True
+        box[row, move], share = cut, 0.3
+        if not propagate(rules, box, ceiling, scratch):
+            return False
+
+
+@njit(cache=True)
+def _try_halves(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, move: int) -> float:
+    """Keep what holds in both halves of the net flow's range. Return the impact, or −1 if both are empty."""
+    if box[NET, move] + box[NET, move ^ 1] < _NARROW:
+        return 0.0
+    middle, size = (box[NET, move] - box[NET, move ^ 1]) / 2, size_of(box)
+    low, high = box.copy(), box.copy()
+    low[NET, move], high[NET, move ^ 1] = middle, -middle
+    has_low, has_high = propagate(rules, low, ceiling, scratch), propagate(rules, high, ceiling, scratch)
+    if not (has_low or has_high):
+        return -1.0
+    low = low if has_low else high
+    high = high if has_high else low
+    for column in range(box.shape[1]):
+        box[LEAST, column] = min(low[LEAST, column], high[LEAST, column])
+        box[MOST, column] = max(low[MOST, column], high[MOST, column])
+        box[NET, column] = max(low[NET, column], high[NET, column])
+    return float(np.abs((size - size_of(low)) * (size - size_of(high))))

@@ -1,0 +1,51 @@
+"""Who finds no refuge, by room and scenario."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from resilopt.data.network import Flags
+from resilopt.decomposition.result import listing
+from resilopt.models.building.equilibrium import equilibrium
+from resilopt.models.building.inputs import BuildingInputs
+from resilopt.models.building.plan import Plan
+from resilopt.models.method import Outcome
+
+_MOST_NAMED = 50
+
+
+def stranded(inputs: BuildingInputs, available: Flags) -> list[str]:
+    """A sentence for each part of the building, in each scenario, whose people cannot all reach a refuge."""
+    sentences = []
+    for emergency in inputs.emergencies:
+        flow = equilibrium(emergency, available)
+        for area in () if flow.feasible else flow.trapped_areas():
+            rooms = [inputs.network.node_ids[room] for room in emergency.rooms if area[room]]
+            reached = area[emergency.refuge_vertex] & available & (emergency.capacity > 0)
+            where = f"room{'s' * (len(rooms) > 1)} {listing(rooms, _MOST_NAMED)}"
+            if reached.any():
+                trouble = (
+                    f"the {emergency.occupants[area].sum():g} people in {where} can reach only "
+                    f"{emergency.capacity[reached].sum():g} places, in {listing(inputs.names(reached), _MOST_NAMED)}"
+                )
+            else:
+                trouble = f"there is no way from {where} to any refuge"
+            sentences.append(f"In scenario {emergency.name!r}, {trouble}.")
+    return sentences
+
+
+def hopeless(inputs: BuildingInputs) -> Outcome[Plan] | None:
+    """The outcome where no budget would be enough."""
+    sentences = stranded(inputs, np.ones(len(inputs.cost), dtype=bool))
+    remedy = "That is with every option built. Add a refuge or a passage, or check the capacities."
+    return Outcome(None, infeasible=True, notes=[*sentences, remedy]) if sentences else None
+
+
+def explained(inputs: BuildingInputs, outcome: Outcome[Plan]) -> Outcome[Plan]:
+    """Where no design will do, say who is short of refuge as the building stands."""
+    if not outcome.infeasible or not (sentences := stranded(inputs, ~inputs.is_option)):
+        return outcome
+    remedy = (
+        "That is with nothing built, and no design within the limits mends it all. Raise the budget, or add options."
+    )
+    return replace(outcome, notes=[*sentences, remedy, *outcome.notes])
