@@ -126,7 +126,8 @@ class Relaxation:
         below = plane < 2
         self.compiled.set_row_bounds(rows, np.where(below, -a * b, -np.inf), np.where(below, np.inf, -a * b))
         square = left == right
-        for side, weights in ((left, -b - a * square), (right, -a - b * square)):
-            for row, column, weight in zip(rows.tolist(), side.tolist(), weights.tolist(), strict=True):
+        a_moved, b_moved = moved[_LEFT_END[plane], left], moved[_RIGHT_END[plane], right]
+        for side, weights, new in ((left, -b - a * square, b_moved), (right, -a - b * square, a_moved)):
+            for row, column, weight in zip(rows[new].tolist(), side[new].tolist(), weights[new].tolist(), strict=True):
                 self.compiled.set_coefficient(row, column, weight)
         self._shown = box

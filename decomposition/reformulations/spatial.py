@@ -16,6 +16,7 @@ from resilopt.solvers.solution import Floats, finite_or_none
 Heuristic = Callable[[pyo.Block], float | None]
 
 _NARROWEST = 1e-9
+_WORTH_NARROWING = 0.7  # of a range; moving its planes costs more than a smaller gain saves
 _LOCAL_STEPS = 10
 
 
@@ -156,10 +157,11 @@ class _Search:
         if relaxed.column_duals is None or relaxed.values is None or self.point is None:
             return
         costs = self.sign * relaxed.column_duals[self.relaxation.factors]
-        for end, priced, keep in ((1, costs > 1e-7, np.minimum), (0, costs < -1e-7, np.maximum)):
+        for end, priced in ((1, costs > 1e-7), (0, costs < -1e-7)):
             columns = self.relaxation.factors[priced]
-            reach = relaxed.values[columns] + max(self.best - bound, 0.0) / costs[priced]
-            box[end, columns] = keep(box[end, columns], reach)
+            reach = max(self.best - bound, 0.0) / costs[priced]
+            worthwhile = np.abs(reach) < _WORTH_NARROWING * (box[1, columns] - box[0, columns])
+            box[end, columns[worthwhile]] = (relaxed.values[columns] + reach)[worthwhile]
 
     def _split(self, box: Floats, relaxed: Solution, point: Floats, bound: float) -> None:
         relaxation, columns = self.relaxation, self.branching
