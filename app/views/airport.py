@@ -7,17 +7,19 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from resilopt.plots.airfield_map import AirfieldMap
 from resilopt.plots.gantt import gantt
-from resilopt.plots.style import BLUE, GREEN, GREY, ORANGE, RED, new_axes, shortened, thousands
+from resilopt.plots.style import BLUE, GREY, ORANGE, RED, new_axes, shortened, thousands
 from resilopt.solvers import Result
 from resilopt.views.view import Plot, View
 from resilopt.views.words import counted, listed, number, percent
 
 _MOST_NAMED = 5
 _MOST_BARS = 20
+_LABEL = {"xytext": (9, 4)}
+_DOERS = {"in-house": ("in-house", BLUE), "contract": ("by contract", ORANGE)}
 
 
 def _is_one_event(result: Result) -> bool:
@@ -27,11 +29,11 @@ def _is_one_event(result: Result) -> bool:
 def _decision(result: Result) -> list[str]:
     summary = result.summary
     purchases = [] if result.settings["scenario"] else [_purchases(result)]
-    where = "in the worst scenario" if result.settings["criterion"] == "worst-case" else "on average"
+    when = " in the worst scenario" if result.settings["criterion"] == "worst-case" else " on average"
     service = (
-        f"After the repairs the airport serves {percent(summary['resilience'])} of its "
-        f"{number(summary['demand'])} movements an hour{'' if _is_one_event(result) else f' {where}'}, against "
-        f"{percent(summary['coping_capacity'])} with no repairs and {percent(summary['undamaged_resilience'])} undamaged."
+        f"After the repairs the airport serves {percent(summary['resilience'])} of its {number(summary['demand'])} "
+        f"movements an hour{'' if _is_one_event(result) else when}, against {percent(summary['coping_capacity'])} "
+        f"with no repairs and {percent(summary['undamaged_resilience'])} undamaged."
     )
     if _is_one_event(result):
         return [*purchases, *_repairs(result), service]
@@ -55,8 +57,9 @@ def _purchases(result: Result) -> str:
 def _repairs(result: Result) -> list[str]:
     repairs, configuration = result.tables["repairs"], result.tables["scenarios"]["configuration"].iloc[0]
     sentences = [
-        f"Repair {listed(own['segment'], 30)} {'by contract' if by == 'contract' else by}, for {number(own['cost'].sum())}."
-        for by, own in repairs.groupby("by")
+        f"Repair {listed(own['segment'].unique(), 30)} {words}, for {number(own['cost'].sum())}."
+        for by, (words, _) in _DOERS.items()
+        if len(own := repairs[repairs["by"] == by])
     ]
     use = f"Use runway configuration {configuration}." if isinstance(configuration, str) else "No runway can be used."
     return [*(sentences or ["Repair nothing."]), use]
@@ -75,13 +78,13 @@ def _map(result: Result) -> Figure:
 
 def _mark_repairs(drawing: AirfieldMap, result: Result) -> None:
     segments, repairs = result.tables["segments"], result.tables["repairs"]
-    for by, colour in (("in-house", BLUE), ("contract", GREEN)):
-        drawing.draw_segments(repairs["segment"][repairs["by"] == by], colour, f"repaired: {by}")
+    for by, (words, colour) in _DOERS.items():
+        drawing.draw_segments(repairs["segment"][repairs["by"] == by], colour, f"repaired {words}")
     drawing.draw_segments(
         segments["segment"][segments["damage_probability"] > segments["repair_probability"]], RED, "left closed"
     )
     damaged = segments["segment"][segments["damage_probability"] > 0]
-    drawing.label(drawing.at_segments(damaged), damaged)
+    drawing.label(drawing.at_segments(damaged), damaged, **_LABEL)
 
 
 def _mark_losses(drawing: AirfieldMap, result: Result) -> None:
@@ -93,8 +96,12 @@ def _mark_losses(drawing: AirfieldMap, result: Result) -> None:
     scale = ScalarMappable(Normalize(0, losing["resilience_lost"].max()), colours)
     for segment, colour in zip(losing["segment"], scale.to_rgba(losing["resilience_lost"].to_numpy()), strict=True):
         drawing.draw_segments([segment], tuple(colour))
-    drawing.figure.colorbar(scale, ax=drawing.axes, shrink=0.6, label="resilience lost", format=PercentFormatter(1))
-    drawing.label(drawing.at_segments(names := _critical(result)), names, xytext=(8, -3))
+    drawing.figure.colorbar(scale, ax=drawing.axes, shrink=0.6, label="resilience lost", format=_percentages())
+    drawing.label(drawing.at_segments(names := _critical(result)), names, **_LABEL)
+
+
+def _percentages() -> FuncFormatter:
+    return FuncFormatter(lambda share, _: percent(share))
 
 
 def _bars(table: pd.DataFrame, name: str, series: dict[str, tuple[str, str]], x_label: str) -> tuple[Figure, Axes]:
@@ -109,7 +116,7 @@ def _bars(table: pd.DataFrame, name: str, series: dict[str, tuple[str, str]], x_
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.set_xlim(left=0)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_percentages())
     if len(series) > 1:
         figure.legend(loc="outside upper right", ncols=len(series))
     return figure, axes
@@ -133,16 +140,16 @@ def _configurations(result: Result) -> Figure | None:
 def _spending(result: Result) -> Figure | None:
     if result.tables["repairs"].empty:
         return None
-    series = {"in_house_cost": ("in-house", BLUE), "contract_cost": ("by contract", ORANGE)}
+    series = {"in_house_cost": _DOERS["in-house"], "contract_cost": _DOERS["contract"]}
     figure, axes = _bars(result.tables["causes"], "cause", series, "mean cost of repairs")
     axes.xaxis.set_major_formatter(thousands())
     return figure
 
 
 def _timetable(result: Result) -> Figure | None:
-    jobs = result.tables["repairs"].dropna(subset="team") if _is_one_event(result) else None
-    if jobs is None:
+    if not _is_one_event(result):
         return None
+    jobs = result.tables["repairs"].dropna(subset="team")
     return gantt(jobs[["segment", "start", "finish"]].assign(crew=jobs["team"].astype(int)), "hours", "segment")
 
 
@@ -151,7 +158,7 @@ VIEW = View(
     objective=lambda result: "worst-case resilience" if result.settings["criterion"] == "worst-case" else "resilience",
     decision=_decision,
     plots={
-        "map": Plot(_map, "The airfield, and where damage that stays unrepaired costs the most flights."),
+        "map": Plot(_map, "The airfield, and the damage that stays unrepaired and costs flights."),
         "timetable": Plot(_timetable, "The teams' jobs."),
         "causes": Plot(_causes, "Resilience by cause, with and without repairs."),
         "configurations": Plot(_configurations, "How often each runway configuration is used."),

@@ -85,7 +85,9 @@ def read_airport(reader: Reader, settings: AirportSettings) -> Airport:
     if own_scenarios and "samples" in settings.model_fields_set:
         raise UsageError("samples is for generated scenarios, but the case lists its own. Drop one or the other.")
     reader.warnings += unserved(traffic.values())
-    if settings.team_cost is None and not settings.owned_teams:
-        reader.warnings.append("With neither team_cost nor owned_teams there is no team: all repairs go to contract.")
     resources = make_resources(repair_tables.equipment, settings)
+    if not resources.most_teams and repair_tables.repairs["hours"].notna().any():
+        reader.warnings.append(
+            "There is no team for in-house repairs. Set owned_teams, or team_cost to let some be added."
+        )
     return Airport(airfield, traffic, resources, make_works(repair_tables, weather, settings), source, settings)

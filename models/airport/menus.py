@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from resilopt.data.network import Floats, Ints
 from resilopt.decomposition.running import spread
-from resilopt.models.airport.airfield import members
+from resilopt.models.airport.airfield import Segments, members
 from resilopt.models.airport.inputs import Airport
 from resilopt.models.airport.openings import Openings
 from resilopt.models.airport.plan import Job, Plan, Response
 from resilopt.models.airport.resources import Resources
 from resilopt.models.airport.scenarios import Scenario
+from resilopt.models.airport.staffing import Arrangement
 from resilopt.solvers import Run
 
 
@@ -40,24 +42,40 @@ def make_menus(airport: Airport, run: Run) -> list[Menu]:
     return spread(run.world, lambda scenario: _menu(airport, scenario, run), airport.scenarios)
 
 
+class _Offer(NamedTuple):
+    movements: float
+    segments: Segments
+    arrangement: Arrangement
+
+    @property
+    def rank(self) -> tuple[float, float, int, int]:
+        treatments, added, outlay = self.arrangement
+        return -self.movements, outlay, len(treatments), int(added.sum())
+
+    def response(self, scenario: Scenario) -> Response:
+        places = [segment for among in scenario.damage.values() for segment in members(self.segments & among)]
+        return Response(list(map(Job, places, self.arrangement.treatments)))
+
+
 def _menu(airport: Airport, scenario: Scenario, run: Run) -> Menu:
     openings = Openings(airport, scenario)
-    complete = openings.search(run)
-    offers = [
-        (movements, segments, arrangement)
-        for workload, (movements, segments) in openings.found.items()
-        for arrangement in airport.staffing[scenario.weather].arrangements(workload)
-    ]
-    offers.sort(key=lambda offer: (-offer[0], offer[2].outlay, len(offer[2].treatments), offer[2].added.sum()))
-    outlay, needs = np.array([offer[2].outlay for offer in offers]), np.array([offer[2].added for offer in offers])
+    complete, offers = openings.search(run), []
+    for workload, (movements, segments) in openings.useful.items():
+        arrangements = airport.staffing[scenario.weather].cheapest(workload, run)
+        complete &= arrangements is not None
+        offers += [_Offer(movements, segments, arrangement) for arrangement in arrangements or ()]
+    offers.sort(key=lambda offer: offer.rank)
+    outlay = np.array([offer.arrangement.outlay for offer in offers], dtype=float)
+    needs = np.array([offer.arrangement.added for offer in offers])
     kept = _undominated(outlay, needs)
-    responses = []
-    for _, segments, arrangement in (offers[row] for row in kept):
-        places = [segment for among in scenario.damage.values() for segment in members(segments & among)]
-        responses.append(Response(list(map(Job, places, arrangement.treatments))))
-    movements = np.array([offers[row][0] for row in kept])
-    limit = movements[0] if complete else airport.throughput[scenario.weather].best(0).movements
-    return Menu(responses, movements, outlay[kept].astype(float), needs[kept], complete, float(limit))
+    return Menu(
+        responses=[offers[row].response(scenario) for row in kept],
+        movements=np.array([offers[row].movements for row in kept]),
+        outlay=outlay[kept],
+        needs=needs[kept],
+        complete=complete,
+        limit=offers[0].movements if complete else airport.throughput[scenario.weather].best(0).movements,
+    )
 
 
 def _undominated(outlay: Floats, needs: Ints) -> list[int]:

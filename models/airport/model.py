@@ -25,7 +25,7 @@ def build(airport: Airport) -> pyo.ConcreteModel:
     program = StochasticProgram(
         lambda name: build_scenario(airport, scenarios[name]),
         {name: scenario.probability for name, scenario in scenarios.items()},
-        lambda model: [model.teams, *model.equipment.values()],
+        added,
         criterion=airport.settings.criterion,
         name="airport",
     )
@@ -99,7 +99,7 @@ def add_team_jobs(model: pyo.ConcreteModel, resources: Resources, works: Works, 
     team_count:     Σ on_duty ≤ owned + teams, and team_order: on_duty[team] ≤ on_duty[team − 1]
     """
     own = [treatment for treatment in jobs if treatment.in_house]
-    most = min(int(resources.owned[TEAMS] + resources.addable[TEAMS]), sum(len(jobs[treatment]) for treatment in own))
+    most = min(resources.most_teams, sum(len(jobs[treatment]) for treatment in own))
     teams = range(1, most + 1)
     model.on_duty = pyo.Var(teams, domain=pyo.Binary)
     model.team_jobs = pyo.Var(teams, [treatment.repair for treatment in own], domain=pyo.NonNegativeIntegers)
@@ -122,7 +122,7 @@ def add_budget(model: pyo.ConcreteModel, resources: Resources, jobs: Jobs) -> No
 
 
 def added(model: pyo.ConcreteModel) -> list[pyo.Var]:
-    """The first stage, in the order of the resources. A model without equipment has only teams."""
+    """The first stage, in the order of the resources. Without equipment, the extensive form has only teams."""
     return [model.teams, *getattr(model, "equipment", {}).values()]
 
 

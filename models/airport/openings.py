@@ -7,6 +7,7 @@ its best set of segments matters, and a scenario shrinks to a short list of such
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from operator import ge
 
 from resilopt.models.airport.airfield import MANOEUVRES, Segments
@@ -19,50 +20,67 @@ from resilopt.solvers import Run
 # Past this many sets, a few MIPs are quicker than the list.
 MOST_SETS = 20_000
 
+# For each workload, the most movements and the segments that give them.
+Found = dict[Workload, tuple[float, Segments]]
+
 
 class _TooManySets(Exception):
     pass
 
 
 class Openings:
-    """`found` holds the best (movements, segments) for each workload. `search` says whether it is complete."""
+    """`search` adds to the `useful` sets, and says whether they are complete."""
 
     def __init__(self, airport: Airport, scenario: Scenario) -> None:
         self._damage, self._closed = scenario.damage, scenario.closed
         self._throughput, self._staffing = airport.throughput[scenario.weather], airport.staffing[scenario.weather]
         self._traffic = self._throughput.traffic
         self._sets_left = MOST_SETS
-        self.found: dict[Workload, tuple[float, Segments]] = {(): (self._throughput.best(self._closed).movements, 0)}
+        self._found: Found = {(): (self._throughput.best(self._closed).movements, 0)}
+
+    @property
+    def useful(self) -> Found:
+        return _efficient(self._found)
 
     def search(self, run: Run) -> bool:
-        if self.found[()][0] >= self._throughput.best(0).movements:
+        if self._found[()][0] >= self._throughput.best(0).movements:
             return True
         if run.stopped:
             return False
-        if not self._traffic.narrow:
-            try:
-                self._list_sets()
+        with suppress(_TooManySets):
+            # The list leaves out the taxiways' envelopes. It is complete if they take nothing from it.
+            complete = True
+            for movements, segments in _efficient(self._list_sets()).values():
+                if run.stopped:
+                    return False
+                complete &= self._offer(segments, None if self._traffic.narrow else movements) >= movements
+            if complete:
                 return True
-            except _TooManySets:
-                pass
         return self._solve_for_sets(run)
 
     def _workload(self, segments: Segments) -> Workload:
         return tuple((kind, count) for kind, among in self._damage.items() if (count := (segments & among).bit_count()))
 
-    def _offer(self, segments: Segments, movements: float) -> None:
+    def _offer(self, segments: Segments, movements: float | None = None) -> float:
+        """Keep these segments if they are their workload's best. Return their movements."""
+        if movements is None:
+            movements = self._throughput.best(self._closed & ~segments).movements
+        self._keep_best(self._found, segments, movements)
+        return movements
+
+    def _keep_best(self, found: Found, segments: Segments, movements: float) -> None:
         workload = self._workload(segments)
-        if movements > self.found.get(workload, self.found[()])[0]:
-            self.found[workload] = movements, segments
+        if movements > found.get(workload, found[()])[0]:
+            found[workload] = movements, segments
 
     def _within_reach(self, segments: Segments) -> bool:
         """Whether any purchase lets all these be repaired."""
         self._sets_left -= 1
         if self._sets_left < 0:
             raise _TooManySets
-        return bool(self._staffing.arrangements(self._workload(segments)))
+        return self._staffing.possible(self._workload(segments))
 
-    def _list_sets(self) -> None:
+    def _list_sets(self) -> Found:
         """With ample taxiways an operation needs one strip and one route, so a useful set is a union of such."""
         routes = {way: self._routes(way) for way in MANOEUVRES}
         enablers: dict[Operation, list[Segments]] = {}
@@ -70,6 +88,7 @@ class Openings:
             to_node = routes[operation.manoeuvre]
             sets = {strip & self._closed | route for node, strip in strips.items() for route in to_node[node]}
             enablers[operation] = _minimal(filter(self._within_reach, sets))
+        listed = dict(self._found)
         for name, operations in self._traffic.configurations.items():
             unions = {0}
             for operation in operations:
@@ -77,7 +96,8 @@ class Openings:
                 unions.update(filter(self._within_reach, (a | b for a in lacking for b in enablers[operation])))
             for union in sorted(unions):
                 possible = (operation for operation in operations if _holds_any(union, enablers[operation]))
-                self._offer(union, self._throughput.on_runways(name, possible))
+                self._keep_best(listed, union, self._throughput.on_runways(name, possible))
+        return listed
 
     def _routes(self, manoeuvre: str) -> dict[str, list[Segments]]:
         """For each node, the minimal sets of closed taxiways whose repair joins it to a terminal."""
@@ -104,12 +124,8 @@ class Openings:
             caps = waiting.pop(0)
             known = (used for wider, used in settled if all(map(ge, wider, caps)) and all(map(ge, caps, used)))
             if (used := next(known, None) if any(caps) else caps) is None:
-                segments = self._throughput.best_repair(
-                    self._closed, zip(self._damage.values(), caps, strict=True), run
-                )
-                if segments is None:
+                if (segments := self._best_within(caps, run)) is None:
                     return False
-                self._offer(segments, self._throughput.best(self._closed & ~segments).movements)
                 used = tuple((segments & among).bit_count() for among in self._damage.values())
                 settled.append((caps, used))
             tighter = {(*caps[:kind], count - 1, *caps[kind + 1 :]) for kind, count in enumerate(used) if count}
@@ -117,11 +133,32 @@ class Openings:
             seen |= tighter
         return True
 
+    def _best_within(self, caps: tuple[int, ...], run: Run) -> Segments | None:
+        limits = list(zip(self._damage.values(), caps, strict=True))
+        for relaxed in (True, False):
+            if (answer := self._throughput.flows.best_repair(self._closed, limits, run, relaxed=relaxed)) is None:
+                return None
+            segments, promised = answer
+            if self._offer(segments) >= promised - 1e-6:
+                break
+        return segments
+
     def _most_repairs(self, kind: str) -> int:
         count = 0
-        while count < self._damage[kind].bit_count() and self._staffing.arrangements(((kind, count + 1),)):
+        while count < self._damage[kind].bit_count() and self._staffing.possible(((kind, count + 1),)):
             count += 1
         return count
+
+
+def _efficient(found: Found) -> Found:
+    """Without the workloads of which a part serves as much."""
+    kept: Found = {}
+    for workload in sorted(found, key=lambda workload: sum(count for _, count in workload)):
+        counts, movements = dict(workload), found[workload][0]
+        parts = (other for other in kept if all(count <= counts.get(kind, 0) for kind, count in other))
+        if all(kept[part][0] < movements for part in parts):
+            kept[workload] = found[workload]
+    return kept
 
 
 def _holds_any(segments: Segments, sets: Iterable[Segments]) -> bool:

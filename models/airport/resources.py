@@ -34,6 +34,10 @@ class Resources:
     budget: float
     storage: float
 
+    @property
+    def most_teams(self) -> int:
+        return int(self.owned[TEAMS] + self.addable[TEAMS])
+
     def cash(self, added: Ints) -> float:
         """What these additions leave for each scenario's repairs."""
         return self.budget * LEEWAY - float(self.price @ added)
@@ -125,9 +129,12 @@ def make_works(given: RepairTables, weather: pd.DataFrame, settings: AirportSett
         treatments = []
         for row in rows(given.repairs):
             factor, possible = effects.get((row.repair, name), (1.0, True))
-            offers = (True, row.hours, row.cost, uses[row.repair]), (False, row.contract_hours, row.contract_cost, [])
+            offers = (
+                (True, row.hours, row.cost, tuple(uses[row.repair])),
+                (False, row.contract_hours, row.contract_cost, ()),
+            )
             treatments += [
-                Treatment(row.repair, row.damage, own, factor * hours, factor * cost, row.maintenance_cost, tuple(used))
+                Treatment(row.repair, row.damage, own, factor * hours, factor * cost, row.maintenance_cost, used)
                 for own, hours, cost, used in offers
                 if possible and not math.isnan(hours)
             ]

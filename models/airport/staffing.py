@@ -11,9 +11,12 @@ import numpy as np
 
 from resilopt.data.network import Floats, Ints
 from resilopt.models.airport.resources import TEAMS, Resources, Treatment, Works, within
+from resilopt.solvers import Run
 
 # How many segments of each kind of damage are to be repaired, without zeros.
 Workload = tuple[tuple[str, int], ...]
+# The lengths of some jobs, longest first.
+Load = tuple[float, ...]
 
 
 class Arrangement(NamedTuple):
@@ -29,19 +32,36 @@ class Staffing:
 
     def __init__(self, works: Works, resources: Resources) -> None:
         self._works, self._resources = works, resources
-        self._known: dict[Workload, list[Arrangement]] = {(): [self._arranged(())]}
+        self._possible: dict[Workload, bool] = {}
+        self._cheapest: dict[Workload, list[Arrangement]] = {(): [self._arranged(())]}
 
-    def arrangements(self, workload: Workload) -> list[Arrangement]:
-        """Every arrangement that some affordable purchase allows."""
-        if workload not in self._known:
-            earlier, (damage, count) = self.arrangements(workload[:-1]), workload[-1]
-            trials = (
-                self._arranged(start.treatments + more)
-                for start in earlier
-                for more in combinations_with_replacement(self._worth_using(damage), count)
-            )
-            self._known[workload] = [trial for trial in trials if self._resources.admit(trial.added, trial.outlay)]
-        return self._known[workload]
+    def possible(self, workload: Workload) -> bool:
+        """Whether any affordable purchase lets it be done."""
+        if workload not in self._possible:
+            self._possible[workload] = any(self._arrangements(workload))
+        return self._possible[workload]
+
+    def cheapest(self, workload: Workload, run: Run) -> list[Arrangement] | None:
+        """The cheapest arrangement for each purchase that some arrangement needs. None if the run stops first."""
+        if workload not in self._cheapest:
+            by_purchase: dict[bytes, Arrangement] = {}
+            for trial in self._arrangements(workload):
+                if run.stopped:
+                    return None
+                if trial.outlay < by_purchase.setdefault(key := trial.added.tobytes(), trial).outlay:
+                    by_purchase[key] = trial
+            self._cheapest[workload] = list(by_purchase.values())
+        return self._cheapest[workload]
+
+    def _arrangements(self, workload: Workload) -> Iterator[Arrangement]:
+        if not workload:
+            yield from self._cheapest[()]
+            return
+        damage, count = workload[-1]
+        choices = list(combinations_with_replacement(self._worth_using(damage), count))
+        for start in self._arrangements(workload[:-1]) if choices else ():
+            trials = (self._arranged(start.treatments + more) for more in choices)
+            yield from (trial for trial in trials if self._resources.admit(trial.added, trial.outlay))
 
     def _worth_using(self, damage: str) -> list[Treatment]:
         """Contractors are never short, so only the cheapest counts, and only in-house repairs that undercut it."""
@@ -52,7 +72,7 @@ class Staffing:
     def _arranged(self, treatments: tuple[Treatment, ...]) -> Arrangement:
         resources, period = self._resources, self._works.period
         needed = np.ceil(resource_hours(treatments, resources) / (period or 1) - 1e-9).astype(np.int64)
-        if self._works.whole_jobs and 1 < needed[TEAMS] <= resources.owned[TEAMS] + resources.addable[TEAMS]:
+        if self._works.whole_jobs and 1 < needed[TEAMS] <= resources.most_teams:
             needed[TEAMS] = len(pack([treatment.hours for treatment in treatments if treatment.in_house], period))
         outlay = sum(treatment.outlay for treatment in treatments)
         return Arrangement(treatments, np.maximum(needed - resources.owned, 0), outlay)
@@ -66,18 +86,18 @@ def resource_hours(treatments: Sequence[Treatment], resources: Resources) -> Flo
     return hours
 
 
-def pack(hours: Sequence[float], period: float) -> tuple[tuple[float, ...], ...]:
+def pack(hours: Sequence[float], period: float) -> tuple[Load, ...]:
     """Jobs of these lengths shared among the fewest teams. A job that outlasts the period has a team to itself."""
     return _pack(tuple(sorted(hours, reverse=True)), period)
 
 
 @lru_cache(maxsize=100_000)
-def _pack(hours: tuple[float, ...], period: float) -> tuple[tuple[float, ...], ...]:
+def _pack(hours: Load, period: float) -> tuple[Load, ...]:
     """Exact: the longest job's team takes each full load in turn, until one meets the bound from total hours."""
     if not hours:
         return ()
     least = math.ceil(sum(hours) / (period or 1) - 1e-9)
-    best = tuple((length,) for length in hours)
+    best: tuple[Load, ...] = tuple((length,) for length in hours)
     for load, rest in _full_loads(hours[:1], hours[1:], (), period):
         best = min(best, (load, *_pack(rest, period)), key=len)
         if len(best) <= least:
@@ -85,9 +105,7 @@ def _pack(hours: tuple[float, ...], period: float) -> tuple[tuple[float, ...], .
     return best
 
 
-def _full_loads(
-    load: tuple[float, ...], waiting: tuple[float, ...], passed: tuple[float, ...], period: float
-) -> Iterator[tuple[tuple[float, ...], tuple[float, ...]]]:
+def _full_loads(load: Load, waiting: Load, passed: Load, period: float) -> Iterator[tuple[Load, Load]]:
     """Each way to fill up `load` until no job fits, with the jobs left over. Equal jobs are not told apart."""
     if not waiting:
         if not passed or not within(sum(load) + passed[-1], period):

@@ -59,8 +59,8 @@ ENVELOPES = Table(
     "envelopes",
     key=(),
     columns=(
-        Column("runway", "text", refers_to=RUNWAYS),
-        Column("configuration", "text", refers_to=CONFIGURATIONS),
+        Column("runway", "text", refers_to=RUNWAYS, verbatim=True),
+        Column("configuration", "text", refers_to=CONFIGURATIONS, verbatim=True),
         _VISIBILITY,
         Column("arrivals"),
         Column("departures"),

@@ -1,0 +1,118 @@
+"""The flow model of the whole airfield, compiled once for a weather and re-solved for each state of the pavement."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from resilopt.data.network import Floats
+from resilopt.models.airport.airfield import Segments, as_set, members
+from resilopt.models.airport.traffic import Traffic
+from resilopt.models.airport.traffic_model import add_traffic
+from resilopt.solvers import CompiledModel, Run, SolverError
+
+_DIGITS = 9  # of movements an hour: further ones are the solver's noise
+_NOISE = 1e-7
+_RELUCTANCE = 1e-6  # movements given up to spare a repair, which only breaks ties
+
+
+class Routing(NamedTuple):
+    """The most movements with these segments `closed`, and the segments `used` for them."""
+
+    closed: Segments
+    used: Segments
+    movements: float
+
+
+def maximising(model: pyo.ConcreteModel) -> CompiledModel:
+    model.objective = pyo.Objective(expr=model.served, sense=pyo.maximize)
+    solver = CompiledModel(model)
+    solver.set_highs_options(mip_heuristic_run_feasibility_jump=False)  # costs more than these small MIPs do
+    return solver
+
+
+def optimum(solver: CompiledModel) -> tuple[float, Floats]:
+    """No flow at all is always feasible, so there is an optimum."""
+    solution = solver.solve(gap=0)
+    if solution.objective is None or solution.values is None:
+        raise SolverError(f"The airfield's throughput could not be found: the solver ended with '{solution.status}'.")
+    return round(solution.objective, _DIGITS) + 0.0, solution.values
+
+
+class Flows:
+    def __init__(self, traffic: Traffic) -> None:
+        model, airfield = pyo.ConcreteModel(), traffic.airfield
+        model.works = pyo.Var([segment.name for segment in airfield.segments], bounds=(0, 1))
+        add_traffic(model, traffic)
+        self._solver = solver = maximising(model)
+        self._names = list(model.configuration)
+        self._works, self._configurations, self._pieces, self._piece_flows = (
+            solver.columns(var.values())
+            for var in (model.works, model.configuration, model.taxi_piece, model.piece_flow)
+        )
+        solver.set_integer([*self._configurations, *self._pieces], False)
+        self._sides = np.array([e.sides for e in traffic.narrow.values() if not e.convex]).reshape(-1, 3, 3)
+        self._flows = solver.columns([*model.taxi.values(), *model.strip_flow.values()])
+        self._pavement = [1 << airfield.position[link] for _, link, _ in model.taxi]
+        self._pavement += [traffic.strips[key[:3]][key[3]] for key in model.strip_flow]
+        self._known: dict[str, list[Routing]] = {name: [] for name in self._names}
+
+    def throughput(self, configuration: str, closed: Segments, limit: float, above: float) -> float:
+        """The most movements, known not to pass `limit`. If they are no more than `above`, any such figure."""
+        known = self._known[configuration]
+        limit = min([limit, *(one.movements for one in known if not one.closed & ~closed)])
+        if limit <= above or any(one.movements >= limit and not one.used & closed for one in known):
+            return limit
+        self._restrict(closed, configuration)
+        movements, values = self._route()
+        used = 0
+        for flow in np.flatnonzero(values[self._flows] > _NOISE):
+            used |= self._pavement[flow]
+        known.append(Routing(closed, used, movements))
+        return movements
+
+    def best_repair(
+        self, closed: Segments, limits: Iterable[tuple[Segments, int]], run: Run, *, relaxed: bool
+    ) -> tuple[Segments, float] | None:
+        """The closed segments best reopened, at most so many from each set, and the movements then.
+
+        `relaxed` takes the taxiway envelopes' convex hulls, which may overrate them. None if the run stops first.
+        """
+        solver, damaged = self._solver, list(members(closed))
+        choices = self._works[damaged]
+        integers = [*choices, *self._configurations, *(() if relaxed else self._pieces)]
+        self._restrict(closed, None)
+        solver.set_bounds(choices, 0, 1)
+        solver.set_costs(choices, -_RELUCTANCE)
+        solver.set_integer(integers, True)
+        rows = [solver.add_row(self._works[list(members(among))], 1, upper=most) for among, most in limits]
+        solution = solver.solve(run, gap=0)
+        solver.delete_rows(rows)
+        solver.set_integer(integers, False)
+        solver.set_costs(choices, 0)
+        if solution.values is None or solution.objective is None or run.stopped:
+            return None
+        return as_set(np.compress(solution.values[choices], damaged).tolist()), solution.objective
+
+    def _restrict(self, closed: Segments, configuration: str | None) -> None:
+        is_open = [not closed >> segment & 1 for segment in range(len(self._works))]
+        self._solver.set_bounds(self._works, is_open, is_open)
+        self._solver.set_bounds(self._configurations, [name == configuration for name in self._names], 1)
+
+    def _route(self) -> tuple[float, Floats]:
+        """Two LPs mostly settle it: the envelopes' hulls, then for each taxiway the piece that suits that flow best."""
+        solver = self._solver
+        bound, values = optimum(solver)
+        flows = values[self._piece_flows].reshape(-1, 3, 2).sum(axis=1)
+        loads = np.einsum("lpd,ld->lp", self._sides[..., :2], flows) / np.maximum(self._sides[..., 2], _NOISE)
+        if (loads.min(axis=1) <= 1 + _NOISE).all():
+            return bound, values
+        solver.set_bounds(self._pieces, np.eye(3)[loads.argmin(axis=1)].ravel(), 1)
+        movements, values = optimum(solver)
+        solver.set_bounds(self._pieces, 0, 1)
+        if movements < bound:
+            solver.set_integer(self._pieces, True)
+            movements, values = optimum(solver)
+            solver.set_integer(self._pieces, False)
+        return movements, values
