@@ -41,7 +41,8 @@ def in_space(points: Floats, unit: str = "degrees") -> Floats:
         return points * KILOMETRES[unit]
     longitude, latitude = np.radians(points).T
     around = np.cos(latitude)
-    return _EARTH_RADIUS * np.column_stack([around * np.cos(longitude), around * np.sin(longitude), np.sin(latitude)])
+    directions = np.column_stack([around * np.cos(longitude), around * np.sin(longitude), np.sin(latitude)])
+    return np.asarray(_EARTH_RADIUS * directions)
 
 
 def points_of(geometry: str) -> Floats:

@@ -125,7 +125,7 @@ class Located:
         if self.marks:
             return ",", bool(own)
         if not self._has_comma_habit:
-            return ".", not commas
+            return ".", not commas and "," not in self._marks_elsewhere()
         if len(elsewhere := self._marks_elsewhere()) == 1:
             return elsewhere.pop(), False
         return ("." if self.sheet.separator != ";" and not commas else ""), False

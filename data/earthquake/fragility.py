@@ -13,6 +13,7 @@ from resilopt.data.columns import Column, Table
 from resilopt.data.faults import CaseError, Fault, did_you_mean, refusal
 from resilopt.data.network import Floats
 from resilopt.data.reader import Reader
+from resilopt.data.roads import CLOSED_FROM
 from resilopt.data.schema import DAMAGE_STATES
 from resilopt.data.sheet import Sheet
 
@@ -95,8 +96,10 @@ def _check_known(file: str, known: list[str], bridge_of: dict[str, str], named: 
 
 def _flaws(curve: dict[str, object]) -> Iterable[tuple[str, str, str]]:
     given = [state for state in _STATES if pd.notna(np.array(curve[state]))]
-    if curve["incomplete"] or not given:
-        yield "slight", "the curve is incomplete", f"Give a median for each of {', '.join(_STATES)}."
+    if curve["incomplete"]:
+        yield "incomplete", "the curve is marked as incomplete", "Use another."
+    for state in (state for state in _STATES[:CLOSED_FROM] if state not in given):
+        yield state, "there is no median", "Give one; only complete damage may lack a curve."
     for state in given:
         if pd.isna(np.array(curve[f"{state}_dispersion"])):
             yield (

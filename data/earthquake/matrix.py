@@ -22,7 +22,7 @@ def is_matrix(sheet: Sheet) -> bool:
 def read_matrix(sheet: Sheet, bridges: Sequence[str]) -> tuple[Ints, str]:
     """Damage levels in the order of `bridges`, and a note. A first row of bridge ids is optional."""
     rows = dict(zip(sheet.row_numbers, sheet.rows, strict=True))
-    if not sheet.loose:
+    if not sheet.loose and set(bridges) <= set(sheet.header):  # a DataFrame's other labels are no sample
         rows = {1: sheet.header} | rows
     first = next(iter(rows.values()), ())
     headed = set(bridges) <= set(first)

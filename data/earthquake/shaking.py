@@ -90,7 +90,8 @@ def bridge_positions(tables: dict[str, pd.DataFrame], own: Floats) -> Floats:
     if len(lacking) and "nodes" in tables:
         shapes = link_shapes(tables["nodes"], tables["links"][tables["links"]["link"].isin(links)])
         points[lacking] = [halfway(shapes[links[bridge]]) for bridge in lacking]
-    for name in tables["bridges"]["bridge"][np.isnan(points).any(axis=1)][:1]:
+    if np.isnan(points).any():
+        name = tables["bridges"]["bridge"].iloc[np.argwhere(np.isnan(points))[0, 0]]
         raise refusal("bridges", f"bridge {name!r} has no position", "Give x and y to it, or to its link's nodes.")
     return points
 

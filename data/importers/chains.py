@@ -1,6 +1,7 @@
 """Contracting chains of links, so that a city's streets have fewer nodes."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,14 @@ from resilopt.data.network import Floats
 Link = dict[str, str]
 
 _KNOWN_TABLES = {"nodes", "links", "bridges", "demand", "samples", "unmatched_bridges", "fragility"}
-_IN_SERIES = {"length": sum, "free_flow_time": sum, "toll": sum, "capacity": min, "adt": max, "flow": max}
+_IN_SERIES: dict[str, Callable[[list[float]], float]] = {
+    "length": sum,
+    "free_flow_time": sum,
+    "toll": sum,
+    "capacity": min,
+    "adt": max,
+    "flow": max,
+}
 
 
 def contracted(case: Case) -> Case:

@@ -44,7 +44,7 @@ def read_graphml(path: Path) -> Case:
     return _streets(graph, path)
 
 
-def _streets(graph: "nx.MultiGraph[str]", path: Path) -> Case:
+def _streets(graph: "nx.Graph[str]", path: Path) -> Case:
     edges = _roads(graph)
     if not edges:
         raise refusal(path.name, "every street is a loop", "Export a larger area.")
@@ -72,7 +72,7 @@ def _streets(graph: "nx.MultiGraph[str]", path: Path) -> Case:
     return Case(sheets_of(tables), name=path.stem, notes="\n".join(notes))
 
 
-def _roads(graph: "nx.MultiGraph[str]") -> list[Edge]:
+def _roads(graph: "nx.Graph[str]") -> list[Edge]:
     """OSMnx lists a two-way street once in each direction. Its undirected graphs keep the direction in `from`."""
     roads, awaited = [], Counter[tuple[object, ...]]()
     for tail, head, tags in graph.edges(data=True):

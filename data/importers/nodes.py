@@ -32,8 +32,9 @@ def with_nodes(case: Case) -> Case:
 def with_marked(case: Case, column: str, names: Iterable[object]) -> Case:
     """Say yes in `column` for these nodes, and no for the others."""
     nodes, wanted = case.tables["nodes"], [cell_text(name) for name in names]
-    for name in sorted(set(wanted) - set(nodes["node"]))[:1]:
-        raise refusal(column, f"unknown node {name!r}", f"{did_you_mean(name, nodes['node'])}Use the network's ids.")
+    if unknown := sorted(set(wanted) - set(nodes["node"])):
+        remedy = f"{did_you_mean(unknown[0], nodes['node'])}Use the network's ids."
+        raise refusal(column, f"unknown node {', '.join(map(repr, unknown))}", remedy)
     return case.with_tables(nodes=nodes.assign(**{column: np.where(nodes["node"].isin(wanted), "yes", "no")}))
 
 
