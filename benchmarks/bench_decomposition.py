@@ -93,7 +93,7 @@ def farmer_rows(scenarios: int) -> Iterator[Row]:
 
 
 def solve_on_these_ranks(scenarios: int) -> None:
-    result = integer_l_shaped(random_sslp(10, 50, scenarios))
+    result = integer_l_shaped(random_sslp(5, 50, scenarios))
     if current_world().is_root:
         print(json.dumps({"objective": result.objective, "status": result.status, "s": result.seconds}))
 
@@ -143,7 +143,7 @@ def main() -> None:
     if arguments.ranks_run:
         solve_on_these_ranks(arguments.ranks_run)
         return
-    farms, markets, fewest = (5, 2, 2) if arguments.quick else (1000, 200, 200)
+    farms, markets, fewest = (5, 2, 2) if arguments.quick else (1000, 2500, 200)
     print_table(f"Farmer, {farms:,} scenarios and {3 * VARIETIES} crops", farmer_rows(farms))
     print_table(f"Integer L-shaped on a server location problem made here, {markets} scenarios", rank_rows(markets))
     print_table("Ten times the scenarios", growth_rows(fewest))

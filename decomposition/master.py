@@ -1,7 +1,6 @@
 """The master problem: the first stage as an LP, with the scenarios replaced by their cuts."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -158,9 +157,7 @@ class Master:
             return self._shares
         if len(self._thetas) == len(estimates):
             return np.ones(len(estimates)) if self._criterion == "worst-case" else self._shares
-        return np.hstack(
-            [risk_weights(self._criterion, estimates[a:b], self._shares[a:b]) for a, b in pairwise(self._edges)]
-        )
+        return risk_weights(self._criterion, estimates, self._shares)  # under these criteria there is one group
 
     def _add_rows(self, groups: NDArray[np.intp], weights: Floats, lower: Floats) -> None:
         count, size = weights.shape

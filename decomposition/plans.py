@@ -106,10 +106,11 @@ class Plans:
             urgency = self._surprises + np.nan_to_num(trial.bounds, neginf=0)
         order, ranks = np.argsort(-urgency, kind="stable"), self.run.world.size
         queues = [order[wanted[order] & (order % ranks == rank)].tolist() for rank in range(ranks)]
-        start, end = 0, 1
+        # Without a plan to beat there is no reason to pause, and each pause leaves ranks waiting.
+        start, end = 0, 1 if self.best else len(order)
         while batch := [scenario for queue in queues for scenario in queue[start:end]]:
             yield batch
-            start, end = end, end + 1 + end // 2
+            start, end = end, 2 * end + 1
 
     def _solve(self, trial: Trial, wanted: NDArray[np.bool_], gap: float) -> None:
         for batch in self._batches(trial, wanted):
