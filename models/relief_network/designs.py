@@ -1,0 +1,160 @@
+"""The network of each state: solved, taken over from another state, or given by the user."""
+
+import math
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from resilopt.data.faults import did_you_mean
+from resilopt.data.network import Flags
+from resilopt.data.reader import Reader
+from resilopt.models.relief_network import design_model
+from resilopt.models.relief_network.needs import Needs
+from resilopt.models.relief_network.settings import ReliefSettings
+from resilopt.models.relief_network.tables import STATE_LENGTHS
+from resilopt.solvers import CompiledModel, Run, Solution, Status, UsageError
+
+Bridges = int
+"""A set of bridges, one bit each."""
+
+
+def as_bits(flags: Flags) -> Bridges:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
+def as_flags(bridges: Bridges, count: int) -> Flags:
+    return np.array([bridges >> bridge & 1 for bridge in range(count)], dtype=bool)
+
+
+class Design(NamedTuple):
+    """`length` is infinite where no network exists. It stays the best as more bridges fail, unless they are `needed`."""
+
+    length: float
+    needed: Bridges
+    roads: Flags | None = None
+
+
+class Designs(Protocol):
+    """A source of designs. `monotone` says that a further failure never shortens the network."""
+
+    monotone: bool
+
+    def of(self, states: Sequence[Bridges], run: Run) -> list[Design | None]:
+        """The best design for each set of failed bridges; None where time ran out. All ranks call it together."""
+
+    def fallback(self, failed: Bridges) -> Design:
+        """The best design known so far that works when these bridges fail, without solving."""
+
+
+class SolvedDesigns:
+    """Remembers every solve: a state's best network stays best when bridges that it does not use fail as well."""
+
+    def __init__(self, needs: Needs, settings: ReliefSettings) -> None:
+        self.monotone = settings.surviving == "optional"
+        self.solved: dict[Bridges, Design] = {}
+        self._needs, self._settings, self._count = needs, settings, len(needs.road.bridges)
+        self._shortest_first: list[Design] = []
+
+    def of(self, states: Sequence[Bridges], run: Run) -> list[Design | None]:
+        found = {state: self._known(state) for state in states}
+        # States with few failures come first, since their networks may serve the others.
+        waiting = sorted((state for state, design in found.items() if design is None), key=int.bit_count, reverse=True)
+        while waiting and not run.world.any(run.stopped):
+            batch: list[Bridges] = []
+            while waiting and len(batch) < (1 if run.world.size == 1 else 4 * run.world.size):
+                state = waiting.pop()
+                found[state] = self._known(state)
+                batch += [state] * (found[state] is None)
+            for state, design in zip(batch, run.world.map(lambda s: self.solve(s, run), batch), strict=True):
+                found[state] = design
+                if design is not None:
+                    self.solved[state], self._shortest_first = design, []
+        return [found[state] for state in states]
+
+    def fallback(self, failed: Bridges) -> Design:
+        if not self._shortest_first and self.monotone:
+            distinct = {(design.length, design.needed): design for design in self.solved.values()}
+            self._shortest_first = [distinct[key] for key in sorted(distinct)]
+        return next((design for design in self._shortest_first if not design.needed & failed), Design(math.inf, 0))
+
+    def solve(self, failed: Bridges, run: Run) -> Design | None:
+        """One state, with no reuse."""
+        solution = self._solve_within(
+            *design_model.link_bounds(self._needs, self._settings, as_flags(failed, self._count)), run
+        )
+        everything = 0 if self.monotone else 2**self._count - 1
+        if solution.status == Status.INFEASIBLE:
+            return Design(math.inf, everything)
+        if solution.status != Status.OPTIMAL or solution.values is None:
+            return None
+        roads = solution.values[self._keep] > 0.5
+        return Design(
+            float(self._needs.road.roads.length @ roads),
+            everything | as_bits(roads[self._needs.road.bridge_road]),
+            roads,
+        )
+
+    def meets_needs(self, roads: Flags, run: Run) -> bool:
+        return self._solve_within(roads, roads, run).found
+
+    def _known(self, failed: Bridges) -> Design | None:
+        if failed in self.solved or not self.monotone:
+            return self.solved.get(failed)
+        return next((d for lost, d in self.solved.items() if not lost & ~failed and not d.needed & failed), None)
+
+    def _solve_within(self, lower: Flags, upper: Flags, run: Run) -> Solution:
+        """The relaxation is often whole already, and solves far quicker."""
+        model = self._model
+        model.set_bounds(self._keep, lower, upper)
+        model.set_integer(self._integers, False)
+        solution = model.solve(run)
+        if solution.values is None or np.abs(solution.values - solution.values.round())[self._integers].max() < 1e-7:
+            return solution
+        model.set_integer(self._integers, True)
+        return model.solve(run, gap=0.0)
+
+    @cached_property
+    def _model(self) -> CompiledModel:
+        model = design_model.build(self._needs, self._settings, np.zeros(self._count, dtype=bool))
+        compiled = CompiledModel(model)
+        self._keep, self._integers = compiled.columns(model.keep.values()), np.flatnonzero(compiled.program().integer)
+        # These models close after a few nodes, and the solver's heuristics cost more than that search.
+        heuristics = ("rins", "rens", "feasibility_jump", "root_reduced_cost")
+        compiled.set_highs_options(
+            mip_allow_restart=False, **{f"mip_heuristic_run_{name}": False for name in heuristics}
+        )
+        return compiled
+
+
+class GivenDesigns:
+    """Lengths from the table state_lengths, which may have come from any model."""
+
+    monotone = False
+
+    def __init__(self, reader: Reader, bridge_ids: Sequence[str], table: pd.DataFrame) -> None:
+        self._ids, self._everything = bridge_ids, 2 ** len(bridge_ids) - 1
+        self._lengths: dict[Bridges, float] = {}
+        for row, usable, length in zip(table.index, table["usable"], table["length"].fillna(math.inf), strict=True):
+            names = set() if usable.lower() == "none" else {name.strip() for name in re.split("[;,]", usable)} - {""}
+            failed = as_bits(np.array([bridge not in names for bridge in bridge_ids], dtype=bool))
+            for name in sorted(unknown := names - set(bridge_ids)):
+                remedy = f"{did_you_mean(name, bridge_ids)}List ids from bridges, with semicolons between them."
+                reader.fault(STATE_LENGTHS, row, "usable", f"unknown bridge {name!r}", remedy)
+            if failed in self._lengths and not unknown:
+                reader.fault(STATE_LENGTHS, row, "usable", "this state is listed twice", "Remove one of the rows.")
+            self._lengths[failed] = length
+
+    def of(self, states: Sequence[Bridges], run: Run) -> list[Design | None]:
+        return [self.fallback(state) for state in states]
+
+    def fallback(self, failed: Bridges) -> Design:
+        if failed not in self._lengths:
+            usable = ";".join(name for bridge, name in enumerate(self._ids) if not failed >> bridge & 1) or "none"
+            raise UsageError(
+                f"state_lengths has no row for the state with usable = {usable}. Add it, or sample the states."
+            )
+        return Design(self._lengths[failed], self._everything)

@@ -1,0 +1,120 @@
+"""What a relief network must provide, and the roads that it may use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from resilopt.data.network import Floats
+from resilopt.data.reader import Reader
+from resilopt.data.roads import RoadNetwork
+from resilopt.data.schema import LINKS, NODES
+from resilopt.models.relief_network.settings import ReliefSettings
+from resilopt.models.relief_network.tables import PAIRS, POINTS
+
+
+class Arc(NamedTuple):
+    road: int
+    tail: str
+    head: str
+
+
+class Pair(NamedTuple):
+    origin: str
+    destination: str
+    routes: float
+    demand: float
+    importance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """`points` maps each kind, then each point, to the roads that cover it."""
+
+    road: RoadNetwork
+    pairs: tuple[Pair, ...]
+    points: dict[str, dict[str, set[int]]]
+
+    @cached_property
+    def road_ids(self) -> tuple[str, ...]:
+        """A road is named after its first link."""
+        first = np.unique(self.road.roads.of_link, return_index=True)[1]
+        return tuple(self.road.network.link_ids[link] for link in first)
+
+    @cached_property
+    def time(self) -> Floats:
+        time = self._per_road("free_flow_time")
+        return self.road.roads.length if np.isnan(time).any() else time
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return np.nan_to_num(self._per_road("capacity"), nan=np.inf)
+
+    @cached_property
+    def in_pair(self) -> list[bool]:
+        ends = {node for pair in self.pairs for node in (pair.origin, pair.destination)}
+        return [node in ends for node in self.road.network.node_ids]
+
+    def arcs_for(self, pair: Pair) -> list[Arc]:
+        """The ways that a route of this pair may take: none into a zone or its origin, none out of its destination."""
+        roads, network = self.road.roads, self.road.network
+        ids, arcs = network.node_ids, []
+        for road, ends in enumerate(zip(roads.tail.tolist(), roads.head.tolist(), strict=True)):
+            for tail, head in [ends] if roads.one_way[road] else [ends, ends[::-1]]:
+                enterable = network.pass_through[head] or ids[head] == pair.destination
+                if enterable and tail != head and ids[head] != pair.origin and ids[tail] != pair.destination:
+                    arcs.append(Arc(road, ids[tail], ids[head]))
+        return arcs
+
+    def _per_road(self, column: str) -> Floats:
+        of_link = self.road.roads.of_link
+        return np.asarray(np.bincount(of_link, self.road.network.link_values(column)) / np.bincount(of_link))
+
+
+def read_needs(reader: Reader, road: RoadNetwork, settings: ReliefSettings) -> Needs:
+    pairs = reader.table(PAIRS, optional=("routes", "demand", "importance"))
+    points = reader.table(POINTS, optional=("kind", "node", "link"), may_lack=True)
+    if settings.travel_time_limit is not None and reader.has(LINKS, "free_flow_time"):
+        reader.require(LINKS, road.network.links, "free_flow_time", "give every link a time, or none")
+    reader.raise_faults()
+    if not reader.has(POINTS):
+        points = pd.DataFrame(
+            {"point": road.network.node_ids, "kind": "nodes", "node": road.network.node_ids, "link": None}
+        )
+    rows = dict(zip(map(Pair._make, pairs[list(Pair._fields)].to_numpy().tolist()), pairs.index, strict=True))
+    needs = Needs(road, tuple(sorted(rows)), _covering_roads(road, points))
+    for pair, row in rows.items():
+        if (most := _most_routes(needs, pair)) < pair.routes:
+            problem = f"{pair.routes:g} routes are asked for, but even the intact network has {most} that share no road"
+            reader.fault(PAIRS, row, "routes", problem, "Ask for fewer, or add the missing links.")
+    for kind, covering in needs.points.items():
+        if (share := np.mean([bool(roads) for roads in covering.values()])) < settings.coverage - 1e-9:
+            lost = ", ".join([point for point, roads in covering.items() if not roads][:10])
+            problem = f"no network can reach coverage {settings.coverage:g} of {kind!r}, since no link touches {lost}"
+            remedy = f"Lower coverage to {share:.4g}, or name a node or link for those points."
+            reader.fault(POINTS if reader.has(POINTS) else NODES, None, None, problem, remedy)
+    return needs
+
+
+def _covering_roads(road: RoadNetwork, points: pd.DataFrame) -> dict[str, dict[str, set[int]]]:
+    network, roads = road.network, road.roads
+    by_link = {link: {int(way)} for link, way in zip(network.link_ids, roads.of_link, strict=True)}
+    by_node: dict[str, set[int]] = {node: set() for node in network.node_ids}
+    for way, ends in enumerate(zip(roads.tail, roads.head, strict=True)):
+        for node in ends:
+            by_node[network.node_ids[node]].add(way)
+    covering: dict[str, dict[str, set[int]]] = {}
+    for kind, point, node, link in points.sort_values(["kind", "point"])[["kind", "point", "node", "link"]].to_numpy():
+        covering.setdefault(kind, {}).setdefault(point, set()).update(by_node.get(node, ()), by_link.get(link, ()))
+    return covering
+
+
+def _most_routes(needs: Needs, pair: Pair) -> int:
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from([pair.origin, pair.destination])
+    for arc in needs.arcs_for(pair):
+        graph.add_edge(arc.tail, arc.head, capacity=1 + graph.get_edge_data(arc.tail, arc.head, {}).get("capacity", 0))
+    return int(nx.maximum_flow_value(graph, pair.origin, pair.destination))
