@@ -17,7 +17,7 @@ RETROFITTED_RELIABILITY = 0.99
 def retrofitted_reliability(bridges: pd.DataFrame, reliability: Floats) -> Floats:
     """The column with its default, and never below the present reliability."""
     given = np.array(bridges["retrofitted_reliability"].fillna(RETROFITTED_RELIABILITY), dtype=float)
-    return np.maximum(given, reliability)
+    return np.asarray(np.maximum(given, reliability))
 
 
 def required_budget(problem: str, budget: float | None, cost: Floats) -> float:

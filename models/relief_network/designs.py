@@ -31,7 +31,7 @@ def as_flags(bridges: Bridges, count: int) -> Flags:
 
 
 class Design(NamedTuple):
-    """`length` is infinite where no network exists. It stays the best as more bridges fail, unless they are `needed`."""
+    """`length` is infinite where no network exists. It stays the best until a `needed` bridge fails."""
 
     length: float
     needed: Bridges

@@ -97,8 +97,8 @@ def _notes(inputs: ReliefInputs, states: States, weights: Floats) -> list[str]:
         notes.append(f"The expected length is an estimate from {len(states.branches):,} {kind}, so there is no bound.")
     if states.unsolved.any():
         notes.append(
-            f"Time ran out with {weights @ states.unsolved:.1%} of the probability unsolved. Those states hold the best "
-            "network known to work, or else count as having none."
+            f"Time ran out with {weights @ states.unsolved:.1%} of the probability unsolved. Those states hold the "
+            "best network known to work, or else count as having none."
         )
     return notes
 
