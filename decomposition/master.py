@@ -49,7 +49,7 @@ class Master:
         probabilities = np.fromiter(program.scenarios.values(), float)
         self._edges = np.linspace(0, len(probabilities), _group_count(program, aggregation) + 1).round().astype(int)
         totals = np.add.reduceat(probabilities, self._edges[:-1])
-        self._shares = probabilities / np.repeat(np.where(totals > 0, totals, 1), np.diff(self._edges))
+        self._shares: Floats = probabilities / np.repeat(np.where(totals > 0, totals, 1), np.diff(self._edges))
         self._lp = Resolvable(first.arrays)
         self._columns = np.arange(len(first.arrays.cost))
         self._lp.set_integer(self._columns, False)

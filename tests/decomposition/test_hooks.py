@@ -128,6 +128,24 @@ def test_an_evaluator_beside_scenario_models(relaxation):
     assert result.objective == pytest.approx(solve_extensive(models, gap=0).objective)
 
 
+def repair_model(scenario):
+    """The evaluator's problem as a MIP, for plans without a crane."""
+    model = master()
+    model.crane.setub(0)
+    model.jobs = pyo.Var(domain=pyo.Integers, bounds=(0, NEED[scenario]))
+    model.pace = pyo.Constraint(expr=model.jobs <= 1.5 * model.teams)
+    model.profit.expr += 4 * model.jobs
+    return model
+
+
+@pytest.mark.parametrize("hooks", [{}, {"evaluator": repaired, "relaxation": True}])
+def test_a_master_beside_scenario_models(hooks):
+    model = master()
+    model.few = pyo.Constraint(expr=model.teams <= 1)
+    result = integer_l_shaped(StochasticProgram(repair_model, CHANCE, ["crane", "teams"]), master=model, **hooks)
+    assert result.objective == pytest.approx(best(plans=[{"teams": teams, "crane": 0} for teams in (0, 1)]))
+
+
 @pytest.mark.parametrize(
     ("hooks", "message"),
     [

@@ -163,6 +163,12 @@ def square(model, _):
     model.profit.expr -= model.bought * model.sold
 
 
+def test_another_solver_takes_a_nonlinear_extensive_form():
+    # A unit sells at 3 − bought, so with all sold the profit is 2·bought − bought².
+    pytest.importorskip("pyscipopt")
+    assert rd.solve_extensive(edited(square), solver="scip_direct").objective == pytest.approx(1, abs=1e-3)
+
+
 def integer(model, _):
     model.bought.domain = pyo.NonNegativeIntegers
 
