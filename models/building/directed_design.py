@@ -11,17 +11,18 @@ import numpy as np
 
 from resilopt.data.network import Flags, Floats
 from resilopt.decomposition.running import spread
-from resilopt.models.building.directing import MOST_BRANCHES, PRECISION, Directing
+from resilopt.models.building.directing import PRECISION, Directing, routes_to_any_refuge
 from resilopt.models.building.emergency import Emergency, Routing
 from resilopt.models.building.free_choice import greedy_design, risk_of
 from resilopt.models.building.inputs import BuildingInputs
 from resilopt.models.building.master import DesignSearch, Estimate
 from resilopt.models.building.plan import Plan
-from resilopt.models.building.route_tree import RouteTree, route_tree
+from resilopt.models.building.route_tree import RouteTree
 from resilopt.models.method import Outcome
 from resilopt.solvers import Run
 
 _BOXES_PER_TURN = 20
+_FIRST_GAP = 0.09
 # While the search is this cheap, it aims for a quarter of the gap asked.
 _CHEAP_TURNS = 8
 _TOO_MANY_ROUTES = "The building has too many routes to list, so the bound is only that of the least mean risk."
@@ -55,7 +56,7 @@ class Knowledge:
 
     @cached_property
     def _all_routes(self) -> RouteTree:
-        return route_tree(self._emergency, np.ones(len(self._emergency.capacity), dtype=bool), np.inf, MOST_BRANCHES)
+        return routes_to_any_refuge(self._emergency)
 
 
 class DirectedSearch:
@@ -67,14 +68,15 @@ class DirectedSearch:
         self._best: Flags | None = None
         self._value, self._bound = np.inf, 0.0
         self._turns = 0
+        self._gap = _FIRST_GAP
 
     def solve(self, budget: float) -> Outcome[Plan]:
         inputs, run = self._inputs, self._run
         search, leader = DesignSearch(inputs, budget), greedy_design(inputs, budget, run)
         if risk_of(inputs, leader, run) < np.inf:
-            self._turn(leader, np.zeros(len(self._known)))
+            self._turn(leader, np.full(len(self._known), np.inf))
         notes = []
-        while self._bound < self._cutoff and not run.world.any(run.stopped):
+        while self._open() and not run.world.any(run.stopped):
             everything = np.ones(len(inputs.cost), dtype=bool)
             limits = spread(run.world, lambda known: known.directing(everything).bound, self._known)  # noqa: B023
             found = search.solve(self._shaved, limits, leader, run.within(gap=PRECISION / 10, silent=True), self._quick)
@@ -89,9 +91,18 @@ class DirectedSearch:
         return Outcome(None if self._best is None else self._plan(self._best), self._bound, notes=notes)
 
     @property
+    def _final_gap(self) -> float:
+        return max(self._run.gap / 4 if self._turns < _CHEAP_TURNS else self._run.gap, 4 * PRECISION)
+
+    @property
     def _cutoff(self) -> float:
-        gap = self._run.gap / 4 if self._turns < _CHEAP_TURNS else self._run.gap
-        return self._value * (1 - max(gap, 4 * PRECISION))
+        return self._value * (1 - max(self._gap, self._final_gap))
+
+    def _open(self) -> bool:
+        """Whether the gap is still too wide. It is closed in stages, so that good designs are met before dear proofs."""
+        while self._bound >= self._cutoff and self._gap > self._final_gap:
+            self._gap /= 3
+        return self._bound < self._cutoff
 
     def _quick(self, scenario: int, available: Flags) -> Estimate:
         return Estimate(self._known[scenario].directing(available).bound, np.full(len(available), np.inf))

@@ -19,13 +19,17 @@ from resilopt.models.building.route_tree import RouteTree, route_tree
 from resilopt.models.building.shaving import shave
 from resilopt.solvers import Run
 
-MOST_BRANCHES = 20_000
 PRECISION = 1e-6  # no relative gap below this is pursued
 
+_MOST_BRANCHES = 20_000
 _SEARCHED_BRANCHES = 4000  # where the routes are too many to prove anything
 _DESCENT_STEPS = 30
 _BOXES_PER_DESCENT = 30
-_BISECTION_GAP = 0.015
+_BISECTION_GAP = 0.02
+
+
+def routes_to_any_refuge(emergency: Emergency) -> RouteTree:
+    return route_tree(emergency, np.ones(len(emergency.capacity), dtype=bool), np.inf, _MOST_BRANCHES)
 
 
 class Directing:
@@ -73,6 +77,7 @@ class Directing:
         value, last = self.value, self.boxes + boxes
         if not self.descents:
             self.descend(run)
+            return
         target = min(target, self.aim(0.0))
         while self.provable and self.bound < target and self.value == value and self.boxes < last and not run.stopped:
             if not self._open:
@@ -90,7 +95,7 @@ class Directing:
         ceiling = self.value * (1 + PRECISION)
         if self._all_routes and self._all_routes.complete:
             return self._all_routes.restricted(self._available, ceiling)
-        tree = route_tree(self._emergency, self._available, ceiling, MOST_BRANCHES)
+        tree = route_tree(self._emergency, self._available, ceiling, _MOST_BRANCHES)
         return (
             tree
             if tree.complete
@@ -135,7 +140,7 @@ class Directing:
         return self._split(box, point)
 
     def _split(self, box: Floats, point: Floats) -> list[Floats]:
-        """Split the flow whose crowding, beyond what the box accounts for, does most to put people above the ceiling."""
+        """Split the flow whose crowding, beyond the box's least, does most to put people above the ceiling."""
         program = self._program
         on_move, flow, least = program.on_moves(point), program.on_edges(point), box[LEAST, 0::2] + box[LEAST, 1::2]
         excess = np.maximum(program.risks(flow) - self._ceiling, 0) * point

@@ -167,7 +167,7 @@ def add_routes(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emer
 
 
 def add_total_risk(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
-    """What is implied by the rest, but not while binaries are fractional: people's risks add up to the links' and refuges'.
+    """People's risks add up to the links' and refuges'. The rest implies it, but not while binaries are fractional.
 
     crowding_tangent:  crowding_risk[a] ≥ crowding·(3·x̂²·flow − 2·x̂³) at each breakpoint x̂
     total_risk:        Σ occupants·(risk borne) ≥ Σ (base·flow + crowding_risk) + Σ refuge's risk·intake

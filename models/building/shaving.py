@@ -8,6 +8,7 @@ from resilopt.models.building.conservation import LEAST, MOST, NET
 from resilopt.models.building.propagation import Rules, Scratch, propagate, size_of
 
 _NARROW = 0.05  # people
+_SAME_WIDTH = 1e-5
 _WORTH_REPEATING = 0.3  # of the box's size, gained in one pass
 
 
@@ -19,6 +20,9 @@ def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, impact: F
     while True:
         before = size_of(box)
         for edge in range(len(impact) - 1, -1, -1):
+            if (twin := _twin(rules, box, edge)) >= 0:
+                impact[edge] = impact[twin]
+                continue
             for move in range(2 * edge, 2 * edge + 2):
                 for row in (MOST, NET):
                     if not _shave_end(rules, box, ceiling, scratch, row, move):
@@ -28,6 +32,20 @@ def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, impact: F
                 return False
         if before - size_of(box) <= _WORTH_REPEATING * abs(before) + _NARROW:
             return True
+
+
+@njit(cache=True)
+def _twin(rules: Rules, box: Floats, edge: int) -> int:
+    """A later edge whose net flow has as wide a range, or −1.
+
+    Along a corridor the net flows differ by constants, so trying one tries them all.
+    """
+    edges, width = rules.edges, box[NET, 2 * edge] + box[NET, 2 * edge + 1]
+    if edges.crowding[edge] > 0:
+        for other in range(edge + 1, len(edges.risk)):
+            if abs(box[NET, 2 * other] + box[NET, 2 * other + 1] - width) < _SAME_WIDTH:
+                return other
+    return -1
 
 
 @njit(cache=True)
