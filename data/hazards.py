@@ -128,7 +128,8 @@ def generate_scenarios(
             left = intact * np.round(1 - loss, 2)
             scenarios.append((name, chance / per_hazard, hazard))
             damage += [(name, network.link_ids[a], f"{left[a]:.12g}") for a in np.flatnonzero(loss >= _LEAST_LOSS)]
-    return case.with_tables(
+    note = f"{len(scenarios)} scenarios were drawn by generate_scenarios, with severity {severity:g} and seed {seed}."
+    return case.with_notes(note).with_tables(
         scenarios=pd.DataFrame(scenarios, columns=["scenario", "probability", "hazard"]),
         damage=pd.DataFrame(damage, columns=["scenario", "link", "capacity"]),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from resilopt.data.network import Floats
 from resilopt.decomposition.master import Master
+from resilopt.decomposition.pool import Stopped
 from resilopt.models.protection import model
 from resilopt.models.protection.envelope import Envelope, Prices, prices_of
 from resilopt.models.protection.inputs import ProtectionInputs
@@ -42,7 +43,7 @@ class Bounder:
     """Bounds boxes, and keeps the best plan met. A box that cannot reach `floor` is of no interest."""
 
     def __init__(self, inputs: ProtectionInputs, exact: Recourse, relaxed: Recourse, floor: float, run: Run) -> None:
-        self.plan, self.value = no_action(inputs), 0.0
+        self.plan, self.value, self.stopped = no_action(inputs), 0.0, False
         self._inputs, self._exact, self._relaxed, self._floor, self._run = inputs, exact, relaxed, floor, run
         self._program = model.program(inputs, relaxed=True)
 
@@ -51,35 +52,40 @@ class Bounder:
         return max(self.value * (1 + 0.999 * gap) + NOISE, self._floor)
 
     def bounded(self, box: Box, gap: float) -> Box:
-        """Cut until the box falls to the cutoff, or until splitting it promises more than further cuts."""
+        """Cut until the box falls to the cutoff, splitting it promises more than further cuts, or the run stops."""
         box = self._affordable_part(box)
         if (box.upper < box.lower).any():
             return box._replace(bound=0.0)
         envelope = Envelope(self._inputs, box.lower, box.upper)
-        cuts = _Cuts(envelope, Master(self._program, envelope.first_stage(), "auto", self._run), box.prices)
-        bound, excess, best, best_point = box.bound, box.excess, -np.inf, np.zeros_like(envelope.most)
-        untried, previous = False, None
+        cuts = _Cuts(envelope, Master(self._program, envelope.first_stage(), "auto", self._run), box)
+        try:
+            point, excess = self._cut(envelope, cuts, gap)
+        except Stopped:
+            self.stopped = True
+            return box._replace(bound=cuts.bound)
+        return Box(box.lower, box.upper, cuts.bound, cuts.lowest(), envelope.plan(point).resources, excess)
+
+    def _cut(self, envelope: Envelope, cuts: "_Cuts", gap: float) -> tuple[Floats, Floats]:
+        """The relaxation's best point met, and its excess."""
+        best, point, excess, untried = -np.inf, None, np.zeros_like(self.plan.resources), False
         while True:
             cutoff = self.cutoff(gap)
-            point, proven = cuts.propose(cutoff, min(bound - max(best, cutoff), 0.1) / 20)
-            bound = min(bound, proven)
-            stalled = previous is not None and np.array_equal(point, previous)
-            converged = stalled or bound - best <= max(excess.sum() / 2, NOISE)
-            if untried and best - excess.sum() > self.value + _PROMISING * max(bound - self.value, 0):
-                # The plan's own prices can show an excess that the relaxation's hide, as where all demand is served.
-                prices = cuts.add(self.try_plan(envelope.plan(best_point)))
-                excess, untried = (excess + envelope.excess(best_point, prices)) / 2, False
-            elif bound <= cutoff or converged:
-                stock = envelope.plan(best_point if best > -np.inf else point).resources
-                return Box(box.lower, box.upper, bound, cuts.lowest_at(point), stock, excess)
-            else:
-                value, prices = self._ask(self._relaxed, envelope.offer(point))
+            moved = cuts.propose(cutoff, min(cuts.bound - max(best, cutoff), 0.1) / 20)
+            point = cuts.point if point is None else point
+            if untried and best - excess.sum() > self.value + _PROMISING * max(cuts.bound - self.value, 0):
+                prices = self._try_plan(envelope.plan(point))
                 cuts.add(prices)
-                previous = point
+                # The plan's own prices can show an excess that the relaxation's hide, as where all demand is served.
+                excess, untried = (excess + envelope.excess(point, prices)) / 2, False
+            elif not moved or cuts.bound <= max(cutoff, best + excess.sum() / 2 + NOISE):
+                return point, excess
+            else:
+                value, prices = self._ask(self._relaxed, envelope.offer(cuts.point))
+                cuts.add(prices, at_point=True)
                 if value > best:
-                    best, best_point, excess, untried = value, point, envelope.excess(point, prices), True
+                    best, point, excess, untried = value, cuts.point, envelope.excess(cuts.point, prices), True
 
-    def try_plan(self, plan: Plan) -> Prices:
+    def _try_plan(self, plan: Plan) -> Prices:
         plan = tidied(self._inputs, plan)
         value, prices = self._ask(self._exact, offer_of(self._inputs, plan, self._inputs.budget))
         if value > self.value:
@@ -101,27 +107,32 @@ class Bounder:
 
 
 class _Cuts:
-    """A box's master problem, and the prices behind its cuts. The master minimises, so sees shares negated."""
+    """A box's master problem, with its last `point` and its `bound`. The master minimises, so sees shares negated."""
 
-    def __init__(self, envelope: Envelope, master: Master, prices: Prices) -> None:
+    def __init__(self, envelope: Envelope, master: Master, box: Box) -> None:
+        self.point, self.bound = np.zeros_like(envelope.most), box.bound
         self._envelope, self._master = envelope, master
         self._rounds: list[Prices] = []
-        self.add(prices)
+        self._visited: set[bytes] = set()
+        self.add(box.prices)
 
-    def add(self, prices: Prices) -> Prices:
+    def add(self, prices: Prices, *, at_point: bool = False) -> None:
         constants, slopes = self._envelope.cuts(prices)
         states = np.tile(np.arange(constants.shape[1]), len(constants))
         self._master.cuts.add(states, -constants.ravel(), -slopes.reshape(len(states), -1))
         self._rounds.append(prices)
-        return prices
+        if at_point:
+            self._visited.add(self.point.tobytes())
 
-    def propose(self, cutoff: float, tolerance: float) -> tuple[Floats, float]:
-        """The best point by the cuts so far, and a bound on the box."""
+    def propose(self, cutoff: float, tolerance: float) -> bool:
+        """Move to the best point by the cuts so far. Return whether it is new: rounding can keep the master still."""
         most = self._envelope.most
         point, loss = self._master.propose(np.zeros_like(most), most, -cutoff, max(tolerance, 0))
-        return np.zeros_like(most) if point is None else point, -loss
+        self.point, self.bound = self.point if point is None else point, min(self.bound, -loss)
+        return self.point.tobytes() not in self._visited
 
-    def lowest_at(self, point: Floats) -> Prices:
+    def lowest(self) -> Prices:
+        """The prices whose cuts matter most at the last point."""
         pool, prices = self._master.cuts, Prices(*map(np.concatenate, zip(*self._rounds, strict=True)))
-        heights = -(pool.constants[: pool.count] + pool.slopes[: pool.count] @ point)
+        heights = -(pool.constants[: pool.count] + pool.slopes[: pool.count] @ self.point)
         return prices.lowest(heights.reshape(prices.money.shape), _INHERITED_CUTS)

@@ -12,7 +12,7 @@ level, and one set of prices gives a cut in every box, which is the tighter the 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack, vstack
+from scipy.sparse import csr_array
 
 from resilopt.data.network import Floats
 from resilopt.decomposition.first_stage import FirstStage
@@ -41,9 +41,7 @@ class Prices(NamedTuple):
 def free_prices(inputs: ProtectionInputs) -> Prices:
     """With nothing priced, every pair that has a route is served."""
     shape = (1, *inputs.states.capacity.shape)
-    return Prices(
-        np.full(shape[:2], inputs.routes.share @ inputs.routes.has_route), np.zeros(shape), np.zeros(shape[:2])
-    )
+    return Prices(np.full(shape[:2], inputs.routes.routable), np.zeros(shape), np.zeros(shape[:2]))
 
 
 def prices_of(inputs: ProtectionInputs, offer: Offer, answers: Answers) -> Prices:
@@ -82,14 +80,18 @@ class Envelope:
         self._costs = np.append(inputs.unit_costs[:2], inputs.unit_costs[2] * self._steps)
         distinct = self._steps > 0
         distinct[1:] &= turning < upper
-        self.most = np.concatenate([inputs.most_expansion, inputs.most_retrofit, distinct.ravel()])
+        self.most = np.append(inputs.useful[:2], distinct)
 
     def first_stage(self) -> FirstStage:
         """h − α ≤ 1, a link's weights sum to at most 1, and the budget holds."""
-        one, mixed, size = eye_array(len(self._inputs.capacity)), len(self._steps), len(self.most)
-        hardening, mixing = hstack([-one, one, *[0 * one] * mixed]), hstack([0 * one, 0 * one, *[one] * mixed])
-        unit = self._money or float(self._costs.max()) or 1.0
-        matrix = csr_array(vstack([hardening, mixing, csr_array(self._costs[None] / unit)]))
+        size, unit = len(self.most), self._money or float(self._costs.max()) or 1.0
+        columns = np.arange(size).reshape(-1, len(self._inputs.capacity))
+        rows, weights = np.broadcast_to(columns[0], columns.shape).copy(), np.ones(columns.shape)
+        rows[2:] += columns.shape[1]
+        weights[0] = -1
+        budget_row = np.full(size, rows.max() + 1)
+        places = (np.append(rows, budget_row), np.append(columns, columns))
+        matrix = csr_array((np.append(weights, self._costs / unit), places))
         upper = np.append(np.ones(matrix.shape[0] - 1), self._money / unit)
         zeros = np.zeros(size)
         arrays = LinearProgram(zeros, zeros, self.most, zeros > 0, matrix, np.full(len(upper), -np.inf), upper)
@@ -117,7 +119,7 @@ class Envelope:
         inputs, stock = self._inputs, self.plan(point).resources[None]
         mixed = _gains(inputs, prices.links, prices.money, self._amounts(point), self._rates).sum(axis=0)
         true = _gains(inputs, prices.links, prices.money, inputs.reach(stock), inputs.response_cost.at(stock))[0]
-        return np.maximum(inputs.states.probability @ (mixed - true)[0], 0) * self._steps.any(axis=0)
+        return np.where(self._steps.any(axis=0), np.maximum(inputs.states.probability @ (mixed - true)[0], 0), 0.0)
 
     def _amounts(self, point: Floats) -> Floats:
         weights = point.reshape(-1, len(self._inputs.capacity))[2:]

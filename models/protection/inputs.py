@@ -78,7 +78,7 @@ class ProtectionInputs:
     def allows(self, action: str) -> Flags:
         """The links on which the case and the measure allow this action."""
         offered = ~np.isnan(self.network.link_values(COST_COLUMN[action]))
-        return offered & (action in ACTIONS[self.settings.measure])
+        return np.asarray(offered & (action in ACTIONS[self.settings.measure]))
 
     @cached_property
     def unit_costs(self) -> Floats:
@@ -109,11 +109,21 @@ class ProtectionInputs:
             left = np.zeros_like(left)
         capacity, first, state = np.unique(left, axis=0, return_index=True, return_inverse=True)
         names = [self.scenarios.ids[scenario] for scenario in first]
-        return States(names, np.bincount(state, self.scenarios.probability), capacity, state)
+        return States(names, np.bincount(state, self.scenarios.probability).astype(float), capacity, state)
 
     @cached_property
     def expansion_limit(self) -> Floats:
         return np.where(self.allows("expansion"), self.network.links["expansion_max"].fillna(np.inf), 0.0)
+
+    @property
+    def allowed(self) -> Floats:
+        """The highest α, h and γ that the case and the measure allow, a row each."""
+        return np.array([self.expansion_limit, np.where(self.allows("retrofit"), np.inf, 0), self.allows("resources")])
+
+    @property
+    def useful(self) -> Floats:
+        """The highest α, h and γ that a best plan can need."""
+        return np.array([self.most_expansion, self.most_retrofit, self.most_stock])
 
     @cached_property
     def most_expansion(self) -> Floats:
@@ -156,7 +166,7 @@ class ProtectionInputs:
 
 
 def _ratio(above: Floats | float, below: Floats, otherwise: float) -> Floats:
-    return np.divide(above, below, out=np.full(below.shape, otherwise), where=below > 0)
+    return np.asarray(np.divide(above, below, out=np.full(below.shape, otherwise), where=below > 0))
 
 
 def read_inputs(reader: Reader, settings: ProtectionSettings) -> ProtectionInputs:

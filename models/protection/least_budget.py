@@ -49,21 +49,22 @@ class Needs:
 def least_budget(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[Plan]:
     """Bisect on the budget. A plan that reaches the target lowers the top; a bound that misses it is the proof."""
     target, needs = inputs.settings.target or 0.0, Needs(inputs, run)
-    everything = Plan(inputs.most_expansion, inputs.most_retrofit, inputs.most_stock)
+    everything = Plan(*inputs.useful)
     if (most := needs.most_served(everything)) < target - _REACHED:
         note = f"At any budget, {inputs.settings.measure} is at most {most:.6g}. Lower the target, or allow more."
         return Outcome(None, infeasible=True, notes=[note])
     top, plan = min(((needs.budget(plan), plan) for plan in (no_action(inputs), everything)), key=lambda pair: pair[0])
-    proven, unsettled = 0.0, list[float]()
+    proven, unsettled, proving = 0.0, list[float](), True
     for _ in range(_MOST_STEPS):
         run.record(top, proven)
-        budget = _next_budget(proven, [amount for amount in unsettled if proven < amount < top], top, run.gap)
+        budget = _next_budget(proven, [amount for amount in unsettled if proven < amount < top], top, run.gap, proving)
         if budget is None or run.world.any(run.stopped):
             break
         # The share rises far more slowly than the budget, so must be known more closely.
         found = solve(
             inputs.varied(budget=budget, target=None), run.within(run.remaining / 4, gap=run.gap / 50, silent=True)
         )
+        proving = found.bound is not None
         if found.bound is not None and found.bound < target - PROOF_MARGIN:
             proven = budget
             continue
@@ -73,11 +74,11 @@ def least_budget(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[Pl
     return Outcome(plan, proven)
 
 
-def _next_budget(proven: float, unsettled: list[float], top: float, gap: float) -> float | None:
-    """Search above the budgets that were neither proven too small nor found enough, and then below them."""
+def _next_budget(proven: float, unsettled: list[float], top: float, gap: float, proving: bool) -> float | None:
+    """Search above the budgets that were neither proven too small nor found enough, and then, for proof, below them."""
     spans = [(max(unsettled), top), (proven, min(unsettled))] if unsettled else [(proven, top)]
     closeness = max(gap / 4 if unsettled else gap, _FINEST)
-    for low, high in spans:
+    for low, high in spans[: 1 + proving]:
         if top - proven > gap * top and high - low > closeness * high:
             return float(np.sqrt(low * high)) if low else high / 4
     return None

@@ -77,7 +77,7 @@ def _outcome(inputs: ProtectionInputs, result: StochasticResult) -> Outcome[Plan
 
 def _first_stage_names(inputs: ProtectionInputs) -> list[list[str]]:
     first = pyo.ConcreteModel()
-    model.add_preparations(first, inputs)
+    model.add_preparations(first, inputs, inputs.useful)
     return [[variable.name for variable in first.component(level).values()] for level in Plan._fields]
 
 

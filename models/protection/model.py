@@ -26,7 +26,7 @@ def build(inputs: ProtectionInputs) -> pyo.ConcreteModel:
     size = len(scenarios.ids) * (len(inputs.routes.flows.arc) + len(inputs.routes.share) + 8 * len(inputs.capacity))
     refuse_if_too_large(size, 3 * size, "Use method auto, which needs no such model.")
     model = pyo.ConcreteModel(name="protection")
-    add_preparations(model, inputs)
+    add_preparations(model, inputs, inputs.allowed)  # a user's own constraint may ask for more than is useful
     model.scenario = pyo.Block(scenarios.ids)
     for name, state in zip(scenarios.ids, states.of_scenario, strict=True):
         add_scenario(model.scenario[name], model, inputs, states.capacity[state])
@@ -49,7 +49,7 @@ def program(inputs: ProtectionInputs, *, relaxed: bool) -> StochasticProgram:
 
     def build_one(name: str) -> pyo.ConcreteModel:
         model = pyo.ConcreteModel(name=name)
-        add_preparations(model, inputs)
+        add_preparations(model, inputs, inputs.useful)
         add_scenario(model, model, inputs, capacities[name])
         add_objective(model, inputs, model.share)
         if relaxed and not inputs.is_linear:
@@ -60,17 +60,14 @@ def program(inputs: ProtectionInputs, *, relaxed: bool) -> StochasticProgram:
     return StochasticProgram(build_one, chances, Plan._fields, name="protection")
 
 
-def add_preparations(model: pyo.ConcreteModel, inputs: ProtectionInputs) -> None:
+def add_preparations(model: pyo.ConcreteModel, inputs: ProtectionInputs, most: Floats) -> None:
     """expansion α ≥ 0, resources 0 ≤ γ ≤ 1, and hardened h = (1 + α)·β in place of the retrofit level β:
 
     retrofit_limit:  h[a] ≤ 1 + α[a]
     affordable:      spent = Σ expansion_cost·α + retrofit_cost·h + resource_cost·γ ≤ budget
     """
-    ids = inputs.network.link_ids
-    model.links = pyo.Set(initialize=ids)
-    model.expansion = _levels(model, inputs.most_expansion)
-    model.hardened = _levels(model, inputs.most_retrofit)
-    model.resources = _levels(model, inputs.most_stock)
+    model.links = pyo.Set(initialize=inputs.network.link_ids)
+    model.expansion, model.hardened, model.resources = (_levels(model, row) for row in most)
     model.retrofit_limit = pyo.Constraint(model.links, rule=lambda m, a: m.hardened[a] <= 1 + m.expansion[a])
     if inputs.settings.target is None:
         model.budget = pyo.Param(initialize=inputs.budget)

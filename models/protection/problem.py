@@ -18,6 +18,7 @@ from resilopt.models.protection.plan import Plan
 from resilopt.models.protection.score import score
 from resilopt.models.protection.settings import ProtectionSettings
 from resilopt.solvers import Run, UsageError
+from resilopt.solvers.result import Sense
 
 ProtectionMethod = Method[ProtectionInputs, ProtectionSettings, Plan]
 
@@ -40,7 +41,7 @@ class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Pla
     """
 
     name = "protection"
-    sense = "maximize"
+    sense: Sense = "maximize"
     settings_type = ProtectionSettings
     methods: ClassVar = {
         "auto": replace(_offered("Branch and cut on the stock levels; closes the gap.", search.solve), patience=100),

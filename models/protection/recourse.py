@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 
 from resilopt.data.network import Floats
@@ -144,7 +145,7 @@ class Recourse:
         keys = [start * len(network.node_ids) + node for start, node, *_ in ends]
         balances, first_balance = np.unique(np.concatenate(keys)), self._total_row + 1
         lanes = routes.link_of_lane
-        entries = [
+        entries: list[tuple[ArrayLike, ...]] = [
             *((first_balance + np.searchsorted(balances, key), *end[2:]) for key, end in zip(keys, ends, strict=True)),
             (routes.lane_of_arc[arc], flow, 1.0),
             (np.arange(len(lanes)), self._response.reshape(self._shape)[:, lanes], -self._inputs.capacity[lanes]),

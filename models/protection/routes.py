@@ -34,7 +34,7 @@ class Routes:
 
     @cached_property
     def share(self) -> Floats:
-        return np.array(self.pairs["demand"], dtype=float) / self.total
+        return np.asarray(self.pairs["demand"] / self.total, dtype=float)
 
     @cached_property
     def origin(self) -> Ints:
@@ -47,6 +47,11 @@ class Routes:
     @cached_property
     def has_route(self) -> Flags:
         return np.array([self._reached[o][d] for o, d in zip(self.origin, self.destination, strict=True)], dtype=bool)
+
+    @cached_property
+    def routable(self) -> float:
+        """The share that no plan can exceed."""
+        return float(self.share @ self.has_route)
 
     @cached_property
     def lane_of_arc(self) -> Ints:

@@ -48,7 +48,10 @@ def score(inputs: ProtectionInputs, plan: Plan, run: Run) -> Score:
         **{f"{action}_cost": cost for action, cost in zip(LEVELS, plan.costs(inputs).sum(axis=1), strict=True)},
         "expected_response_cost": chances @ spending.sum(axis=1),
     }
-    return Score(served if target is None else budget, summary, tables, _unserved(tables["pairs"]), broken)
+    notes = _unserved(tables["pairs"])
+    if target is None and plan.cost(inputs) > 0 and served > inputs.routes.routable - _NOISE:
+        notes.append("This plan serves all that can be served. A cheaper one may too: target finds the least budget.")
+    return Score(served if target is None else budget, summary, tables, notes, broken)
 
 
 def _links(inputs: ProtectionInputs, plan: Plan, response: Floats, spending: Floats) -> pd.DataFrame:

@@ -2,13 +2,11 @@
 
 import heapq
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import count
 
 import numpy as np
 
 from resilopt.data.network import Floats
-from resilopt.decomposition.pool import Stopped
 from resilopt.models.method import Outcome
 from resilopt.models.protection.boxes import NOISE, Bounder, Box
 from resilopt.models.protection.envelope import free_prices, tier_count
@@ -18,7 +16,7 @@ from resilopt.models.protection.plan import Plan
 from resilopt.models.protection.recourse import Recourse
 from resilopt.solvers import Run
 
-# The first box and the search for plans are solved this closely whatever the gap, since that is cheap and gives better plans.
+# The first box and the search for plans go beyond the gap asked, as far as this: it is cheap, and gives better plans.
 _FINE_GAP = 1e-4
 _WIDTHS = (0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05, 0.02, 0.0)
 _MOST_BYTES = 2**28  # of cuts held by open boxes
@@ -43,28 +41,27 @@ class Search:
     def best(self, inputs: ProtectionInputs, run: Run) -> Outcome[Plan]:
         floor, enough = (0.0, np.inf) if self._target is None else (self._target - 2 * PROOF_MARGIN, self._target)
         bounder = Bounder(inputs, self._exact, self._relaxed, floor, run)
-        none, order = np.zeros_like(inputs.most_stock), count()
-        bound = float(inputs.routes.share @ inputs.routes.has_route)
-        boxes = [(-bound, next(order), Box(none, inputs.most_stock, bound, self._prices, none, none))]
-        closed, done, next_look, fine = 0.0, 0, 1, min(run.gap, _FINE_GAP)
-        with suppress(Stopped):
-            while boxes and bound > bounder.cutoff(run.gap) and bounder.value < enough:
-                box = bounder.bounded(heapq.heappop(boxes)[2], run.gap if done else fine)
-                done += 1
-                if done == 1:
-                    self._prices, bound = box.prices, box.bound
-                    run.record(None, bound)
-                if done >= next_look and bounder.value < enough and box.excess.sum() > NOISE:
-                    next_look = 3 * next_look + 8
-                    _look_for_plans(bounder, box, inputs.most_stock, fine, first=done == 1)
-                if box.bound <= bounder.cutoff(run.gap) or box.excess.sum() <= NOISE:
-                    closed = max(closed, box.bound)
-                else:
-                    for half in _halves(self._lightened(box, len(boxes))):
-                        heapq.heappush(boxes, (-half.bound, next(order), half))
-                bound = max(closed, bounder.value, boxes[0][2].bound if boxes else 0.0)
-                run.record(bounder.value, bound)
-        return Outcome(bounder.plan, bound)
+        none = np.zeros_like(inputs.most_stock)
+        fine = min(run.gap, max(run.gap / 100, _FINE_GAP))
+        box = bounder.bounded(Box(none, inputs.most_stock, inputs.routes.routable, self._prices, none, none), fine)
+        self._prices, closed, next_look = box.prices, 0.0, 0
+        boxes: list[tuple[float, int, Box]] = []
+        order = count(step=-1)  # the newest first among equal bounds, so as to cross a plateau
+        for done in count():
+            if box.bound <= bounder.cutoff(run.gap) or box.excess.sum() <= NOISE:
+                closed = max(closed, box.bound)
+            else:
+                for half in _halves(self._lightened(box, len(boxes))):
+                    heapq.heappush(boxes, (-half.bound, next(order), half))
+            bound = max(closed, boxes[0][2].bound if boxes else 0.0)
+            run.record(None, max(bound, bounder.value))
+            if done >= next_look and bounder.value < enough and box.excess.sum() > NOISE:
+                next_look = 3 * next_look + 10
+                _look_for_plans(bounder, box, inputs.most_stock, fine, first=done == 0)
+            if bounder.stopped or bounder.value >= enough or not boxes or boxes[0][2].bound <= bounder.cutoff(run.gap):
+                break
+            box = bounder.bounded(heapq.heappop(boxes)[2], run.gap)
+        return Outcome(bounder.plan, max(bound, bounder.value))
 
     def _lightened(self, box: Box, waiting: int) -> Box:
         """In a long search, boxes share the first one's cuts, so that memory stays bounded."""
@@ -90,7 +87,7 @@ def _look_for_plans(bounder: Bounder, box: Box, most: Floats, gap: float, *, fir
 def _close_in(bounder: Bounder, box: Box, most: Floats, gap: float, centre: Callable[[Box], Floats]) -> None:
     """Ever narrower boxes, each free to move: the narrower a box, the nearer its relaxed plan is to a true one."""
     for width in _WIDTHS:
-        if box.bound <= bounder.cutoff(gap):
+        if bounder.stopped or box.bound <= bounder.cutoff(gap):
             return
         lower, upper = np.clip([centre(box) - width, centre(box) + width], 0, most)
         box = bounder.bounded(box._replace(lower=lower, upper=upper, bound=1.0), gap)

@@ -1,0 +1,69 @@
+"""Infrastructure protection on example:rail-freight, and against SCIP on the equations as printed."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+import resilopt as ro
+from benchmarks.harness import isolated, print_table, timed
+from benchmarks.programs.printed_protection import printed_model
+
+LONG_PERIOD = 10
+
+
+def rail_freight(per_hazard: int | None = None) -> ro.Case:
+    case = ro.load_case("example:rail-freight")
+    return case if per_hazard is None else ro.generate_scenarios(case, per_hazard)
+
+
+def solve_example(per_hazard: int | None) -> ro.Result:
+    return ro.InfrastructureProtection(rail_freight(per_hazard)).solve()
+
+
+def figures(result: ro.Result) -> dict[str, Any]:
+    return {"resilience": result.objective, "bound": result.bound, "gap, %": percent(result.gap)}
+
+
+def percent(share: float | None) -> float | None:
+    return None if share is None else 100 * share
+
+
+def example_rows(per_hazard: int | None) -> Iterator[dict[str, Any]]:
+    result, seconds, megabytes = isolated(solve_example, per_hazard)
+    size = {"scenarios": len(result.tables["scenarios"])}
+    yield size | figures(result) | {"seconds": seconds, "MB": megabytes, "target": "1 % in 60 s and 2,000 MB"}
+
+
+def race_rows(case: ro.Case, scip_seconds: float) -> Iterator[dict[str, Any]]:
+    """SCIP's time leaves out building its model. Ours includes reading the tables and scoring the plan."""
+    scip = printed_model(case.tables, "resilience", case.settings["protection"]["budget"], LONG_PERIOD)
+    scip.setParam("limits/time", scip_seconds)
+    used = timed(scip.optimize).seconds
+    value, bound = scip.getObjVal() if scip.getNSols() else 0.0, min(scip.getDualbound(), 1.0)
+    theirs = {"resilience": value, "bound": bound, "gap, %": percent(bound / value - 1 if value > 0 else None)}
+    yield {"solver": "SCIP"} | theirs | {"seconds": used, "target": None, "met": None}
+
+    def solve(**settings: float) -> ro.Result:
+        return ro.InfrastructureProtection(case, period=LONG_PERIOD).solve(**settings)
+
+    result, seconds, _ = timed(solve, time_limit=0.09 * used, gap=1e-3)
+    met = "yes" if result.objective >= value - 1e-6 and seconds <= used / 10 else "no"
+    goal = {"target": "SCIP's plan or better, in a tenth of its time", "met": met}
+    yield {"solver": "auto, gap=0.001"} | figures(result) | {"seconds": seconds} | goal
+    for label, gap in (("auto", 1e-2), ("auto, gap=0.001", 1e-3)):
+        result, seconds, _ = timed(solve, time_limit=scip_seconds / 4, gap=gap)
+        yield {"solver": label} | figures(result) | {"seconds": seconds, "target": "report the gap", "met": None}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a smoke run at toy size")
+    quick = parser.parse_args().quick
+    print_table("Protection: example:rail-freight, period 2", example_rows(1 if quick else None))
+    per_hazard, scip_seconds = (1, 5) if quick else (10, 120)
+    title = f"Protection: period {LONG_PERIOD}, {5 * per_hazard} scenarios"
+    print_table(title, race_rows(rail_freight(per_hazard), scip_seconds))
+
+
+if __name__ == "__main__":
+    main()
