@@ -38,7 +38,8 @@ def solve(airport: Airport, settings: AirportSettings, run: Run) -> Outcome[Plan
             added = without_waste(airport, menus, master.added(master.bought(result.first_stage)))
         if complete and result.bound is not None:
             bound = result.bound
-    return Outcome(respond(airport, menus, added), bound)
+    note = "Time ran out before the best repairs of every scenario were known. A longer time_limit may improve them."
+    return Outcome(respond(airport, menus, added), bound, notes=[] if complete else [note])
 
 
 class Master:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resilopt.data.network import Floats, Ints
-from resilopt.decomposition.running import spread
+from resilopt.decomposition.running import on_every_rank
 from resilopt.models.airport.airfield import Segments, members
 from resilopt.models.airport.inputs import Airport
 from resilopt.models.airport.openings import Openings
@@ -16,6 +16,9 @@ from resilopt.models.airport.resources import Resources
 from resilopt.models.airport.scenarios import Scenario
 from resilopt.models.airport.staffing import Arrangement
 from resilopt.solvers import Run
+
+# Shares of the time left.
+_FIRST_ROUND, _SECOND_ROUND = 0.7, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +41,19 @@ class Menu:
 
 
 def make_menus(airport: Airport, run: Run) -> list[Menu]:
-    """The menus of all scenarios, made on their ranks."""
-    return spread(run.world, lambda scenario: _menu(airport, scenario, run), airport.scenarios)
+    """The menus of all scenarios, made on their ranks. Each gets a slice of the time before the hard ones get more."""
+
+    def own_part() -> dict[Scenario, Menu]:
+        searches = {scenario: Openings(airport, scenario) for scenario in run.world.share(airport.scenarios)}
+        seconds = _FIRST_ROUND * run.remaining / max(len(searches), 1)
+        menus = {scenario: _menu(airport, scenario, search, run, seconds) for scenario, search in searches.items()}
+        for scenario in sorted(menus, key=lambda scenario: -scenario.probability):
+            if not menus[scenario].complete and not run.stopped:
+                menus[scenario] = _menu(airport, scenario, searches[scenario], run, _SECOND_ROUND * run.remaining)
+        return menus
+
+    made = {scenario.name: menu for part in on_every_rank(run.world, own_part) for scenario, menu in part.items()}
+    return [made[scenario.name] for scenario in airport.scenarios]
 
 
 class _Offer(NamedTuple):
@@ -57,9 +71,8 @@ class _Offer(NamedTuple):
         return Response(list(map(Job, places, self.arrangement.treatments)))
 
 
-def _menu(airport: Airport, scenario: Scenario, run: Run) -> Menu:
-    openings = Openings(airport, scenario)
-    complete, offers = openings.search(run), []
+def _menu(airport: Airport, scenario: Scenario, openings: Openings, run: Run, seconds: float) -> Menu:
+    complete, offers = openings.search(run.within(seconds)), []
     for workload, (movements, segments) in openings.useful.items():
         arrangements = airport.staffing[scenario.weather].cheapest(workload, run)
         complete &= arrangements is not None

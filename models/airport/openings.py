@@ -7,7 +7,7 @@ its best set of segments matters, and a scenario shrinks to a short list of such
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
+from functools import cached_property
 from operator import ge
 
 from resilopt.models.airport.airfield import MANOEUVRES, Segments
@@ -22,6 +22,8 @@ MOST_SETS = 20_000
 
 # For each workload, the most movements and the segments that give them.
 Found = dict[Workload, tuple[float, Segments]]
+# A number of repairs for each kind of damage in the scenario.
+Counts = tuple[int, ...]
 
 
 class _TooManySets(Exception):
@@ -29,13 +31,14 @@ class _TooManySets(Exception):
 
 
 class Openings:
-    """`search` adds to the `useful` sets, and says whether they are complete."""
+    """`search` adds to the `useful` sets, and says whether they are complete. If not, it can be called again."""
 
     def __init__(self, airport: Airport, scenario: Scenario) -> None:
         self._damage, self._closed = scenario.damage, scenario.closed
         self._throughput, self._staffing = airport.throughput[scenario.weather], airport.staffing[scenario.weather]
         self._traffic = self._throughput.traffic
         self._sets_left = MOST_SETS
+        self._settled: list[tuple[Counts, Counts]] = []
         self._found: Found = {(): (self._throughput.best(self._closed).movements, 0)}
 
     @property
@@ -47,24 +50,31 @@ class Openings:
             return True
         if run.stopped:
             return False
-        with suppress(_TooManySets):
-            # The list leaves out the taxiways' envelopes. It is complete if they take nothing from it.
-            complete = True
-            for movements, segments in _efficient(self._list_sets()).values():
-                if run.stopped:
-                    return False
-                complete &= self._offer(segments, None if self._traffic.narrow else movements) >= movements
-            if complete:
-                return True
-        return self._solve_for_sets(run)
+        return self._confirm_list(run) or self._solve_for_sets(run)
+
+    def _confirm_list(self, run: Run) -> bool:
+        """The list leaves out the taxiways' envelopes. It is complete if they take nothing from it."""
+        complete = self._listed is not None
+        for movements, segments in (self._listed or {}).values():
+            if not self._traffic.narrow:
+                self._keep_best(self._found, segments, movements)
+            elif run.stopped or self._offer(segments) < movements:
+                complete = False
+        return complete
+
+    @cached_property
+    def _listed(self) -> Found | None:
+        try:
+            return _efficient(self._list_sets())
+        except _TooManySets:
+            return None
 
     def _workload(self, segments: Segments) -> Workload:
         return tuple((kind, count) for kind, among in self._damage.items() if (count := (segments & among).bit_count()))
 
-    def _offer(self, segments: Segments, movements: float | None = None) -> float:
+    def _offer(self, segments: Segments) -> float:
         """Keep these segments if they are their workload's best. Return their movements."""
-        if movements is None:
-            movements = self._throughput.best(self._closed & ~segments).movements
+        movements = self._throughput.best(self._closed & ~segments).movements
         self._keep_best(self._found, segments, movements)
         return movements
 
@@ -118,22 +128,21 @@ class Openings:
     def _solve_for_sets(self, run: Run) -> bool:
         """The best set within caps on each kind of repair. Any other useful set has fewer repairs of some kind."""
         waiting = [tuple(self._most_repairs(kind) for kind in self._damage)]
-        settled: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
         seen = set(waiting)
         while waiting:
             caps = waiting.pop(0)
-            known = (used for wider, used in settled if all(map(ge, wider, caps)) and all(map(ge, caps, used)))
+            known = (used for wider, used in self._settled if all(map(ge, wider, caps)) and all(map(ge, caps, used)))
             if (used := next(known, None) if any(caps) else caps) is None:
                 if (segments := self._best_within(caps, run)) is None:
                     return False
                 used = tuple((segments & among).bit_count() for among in self._damage.values())
-                settled.append((caps, used))
+                self._settled.append((caps, used))
             tighter = {(*caps[:kind], count - 1, *caps[kind + 1 :]) for kind, count in enumerate(used) if count}
             waiting += sorted(tighter - seen)
             seen |= tighter
         return True
 
-    def _best_within(self, caps: tuple[int, ...], run: Run) -> Segments | None:
+    def _best_within(self, caps: Counts, run: Run) -> Segments | None:
         limits = list(zip(self._damage.values(), caps, strict=True))
         for relaxed in (True, False):
             if (answer := self._throughput.flows.best_repair(self._closed, limits, run, relaxed=relaxed)) is None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from resilopt.data.network import Floats, Ints, positions_in, sorted_by_id
+from resilopt.data.network import Flags, Floats, Ints, positions_in, sorted_by_id
 from resilopt.data.reader import Reader
 from resilopt.models.airport import tables
 from resilopt.models.airport.read_traffic import read_whole, rows
@@ -42,12 +42,12 @@ class Resources:
         """What these additions leave for each scenario's repairs."""
         return self.budget * LEEWAY - float(self.price @ added)
 
-    def admit(self, added: Ints, spending: float = 0.0) -> bool:
-        """Whether these additions keep to every limit, and leave `spending` for repairs."""
-        return (
-            bool((added <= self.addable).all())
-            and within(float(self.space @ added), self.storage)
-            and spending <= self.cash(added)
+    def admit(self, added: Ints, spending: Floats | float = 0.0) -> Flags:
+        """Whether these additions, or each row of them, keep to every limit and leave `spending` for repairs."""
+        return np.asarray(
+            (added <= self.addable).all(axis=-1)
+            & (added @ self.space <= self.storage * LEEWAY)
+            & (added @ self.price + spending <= self.budget * LEEWAY)
         )
 
 

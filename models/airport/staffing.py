@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
 from resilopt.data.network import Floats, Ints
-from resilopt.models.airport.resources import TEAMS, Resources, Treatment, Works, within
+from resilopt.models.airport.resources import LEEWAY, TEAMS, Resources, Treatment, Works, within
 from resilopt.solvers import Run
 
 # How many segments of each kind of damage are to be repaired, without zeros.
@@ -33,7 +33,8 @@ class Staffing:
     def __init__(self, works: Works, resources: Resources) -> None:
         self._works, self._resources = works, resources
         self._possible: dict[Workload, bool] = {}
-        self._cheapest: dict[Workload, list[Arrangement]] = {(): [self._arranged(())]}
+        self._cheapest: dict[Workload, list[Arrangement]] = {(): [Arrangement((), np.zeros_like(resources.owned), 0.0)]}
+        self._mixes = cache(self._find_mixes)
 
     def possible(self, workload: Workload) -> bool:
         """Whether any affordable purchase lets it be done."""
@@ -54,14 +55,23 @@ class Staffing:
         return self._cheapest[workload]
 
     def _arrangements(self, workload: Workload) -> Iterator[Arrangement]:
+        """Each arrangement of the other kinds, with each mix of treatments for the last that the limits then allow."""
         if not workload:
             yield from self._cheapest[()]
             return
-        damage, count = workload[-1]
-        choices = list(combinations_with_replacement(self._worth_using(damage), count))
-        for start in self._arrangements(workload[:-1]) if choices else ():
-            trials = (self._arranged(start.treatments + more) for more in choices)
-            yield from (trial for trial in trials if self._resources.admit(trial.added, trial.outlay))
+        mixes, hours, outlays = self._mixes(*workload[-1])
+        for start in self._arrangements(workload[:-1]) if mixes else ():
+            added = self._lacking(resource_hours(start.treatments, self._resources) + hours)
+            for mix in np.flatnonzero(self._resources.admit(added, start.outlay + outlays)):
+                trial = Arrangement(start.treatments + mixes[mix], added[mix], start.outlay + outlays[mix])
+                if self._share_out(trial):
+                    yield trial
+
+    def _find_mixes(self, damage: str, count: int) -> tuple[list[tuple[Treatment, ...]], Floats, Floats]:
+        """The mixes of treatments for so many jobs of one kind, with the resources' hours and the outlay of each."""
+        mixes = list(combinations_with_replacement(self._worth_using(damage), count))
+        hours = np.array([resource_hours(mix, self._resources) for mix in mixes])
+        return mixes, hours, np.array([sum(treatment.outlay for treatment in mix) for mix in mixes])
 
     def _worth_using(self, damage: str) -> list[Treatment]:
         """Contractors are never short, so only the cheapest counts, and only in-house repairs that undercut it."""
@@ -69,13 +79,17 @@ class Staffing:
         contracts = [place for place, treatment in enumerate(treatments) if not treatment.in_house]
         return treatments[: contracts[0] + 1] if contracts else treatments
 
-    def _arranged(self, treatments: tuple[Treatment, ...]) -> Arrangement:
-        resources, period = self._resources, self._works.period
-        needed = np.ceil(resource_hours(treatments, resources) / (period or 1) - 1e-9).astype(np.int64)
-        if self._works.whole_jobs and 1 < needed[TEAMS] <= resources.most_teams:
-            needed[TEAMS] = len(pack([treatment.hours for treatment in treatments if treatment.in_house], period))
-        outlay = sum(treatment.outlay for treatment in treatments)
-        return Arrangement(treatments, np.maximum(needed - resources.owned, 0), outlay)
+    def _lacking(self, hours: Floats) -> Ints:
+        needed = np.ceil(hours / (self._works.period * LEEWAY)).astype(np.int64)
+        return np.maximum(needed - self._resources.owned, 0)
+
+    def _share_out(self, trial: Arrangement) -> bool:
+        """Whole jobs may take more teams than their hours do. Add those, and say whether the limits allow it."""
+        if not self._works.whole_jobs:
+            return True
+        teams = len(pack([job.hours for job in trial.treatments if job.in_house], self._works.period))
+        trial.added[TEAMS] = max(teams - self._resources.owned[TEAMS], 0)
+        return bool(self._resources.admit(trial.added, trial.outlay))
 
 
 def resource_hours(treatments: Sequence[Treatment], resources: Resources) -> Floats:

@@ -1,4 +1,4 @@
-"""One family of constraints at a time, each with an answer worked out in its comment. Both formulations must give it."""
+"""One family of constraints at a time, with the answer worked out in a comment. Both formulations must give it."""
 
 import pytest
 
