@@ -23,10 +23,10 @@ def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> O
     search = Search(inputs, run)
     with suppress(OutOfTime):
         search.offer(search.plan)
-        bounding = Bounding(search)
+        bounding = Bounding(search, until=run.elapsed + run.remaining / 2)
         descend(search, search.plan)
         polished = search.plan
-        bounding.branch()
+        (Bounding(search) if bounding.hurried else bounding).branch()
         if search.plan is not polished:
             descend(search, search.plan)
         _restart(search)

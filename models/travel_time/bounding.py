@@ -13,14 +13,25 @@ from resilopt.models.method import Outcome
 from resilopt.models.travel_time.evaluator import OutOfTime
 from resilopt.models.travel_time.inputs import Actions, TravelTimeInputs
 from resilopt.models.travel_time.master import Point
-from resilopt.models.travel_time.plan import Plan, capacities, plan_of_work, within_limits
+from resilopt.models.travel_time.plan import Plan, capacities, plan_of_work, within_limits, work_of
 from resilopt.models.travel_time.search import Search
 from resilopt.solvers import Run
 
 _PRECISION_SHARE, _FINEST, _COARSEST = 0.05, 1e-6, 1e-3
-# Branching ends once it could narrow the gap by no more than this share: the rest is the price of free route choice.
-_WORTH_BRANCHING = 0.05
+# Work ends once it could narrow the gap by no more than this share: the rest is the price of free route choice.
+_WORTHWHILE = 0.05
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 0.02, 0.5
+_ROUNDS_PER_OFFER = 4
 _SIDE_SHARE, _SIDE_SECONDS = 0.25, 60.0
+
+
+class _Trial(NamedTuple):
+    """A relaxed plan, with directed traffic's expected total and its slopes."""
+
+    value: float
+    work: Actions
+    capacity: Floats
+    slope: Floats
 
 
 class _Node(NamedTuple):
@@ -45,13 +56,18 @@ def relaxed_outcome(inputs: TravelTimeInputs, run: Run) -> Outcome[Plan]:
 
 
 class Bounding:
-    """Solves the root on creation. Every relaxed plan is scaled to the true limits and offered to the search."""
+    """Solves the root on creation. Relaxed plans are scaled to the true limits and offered to the search.
 
-    def __init__(self, search: Search) -> None:
+    The root is left unfinished once the run's clock passes `until`.
+    """
+
+    def __init__(self, search: Search, until: float = math.inf) -> None:
+        self._until = until
         self._search, self._numbers = search, count()
         self._precision = float(np.clip(_PRECISION_SHARE * search.run.gap, _FINEST, _COARSEST))
         self._open: list[_Node] = []
         self._visit(*search.box, -math.inf)
+        self.hurried, self._until = search.run.elapsed > until, math.inf
 
     def branch(self) -> None:
         """Split the node with the least bound until the gap is closed, or branching cannot narrow it."""
@@ -63,7 +79,7 @@ class Bounding:
                 valued = search.plan
                 ceiling = min(ceiling, search.directed.expected(capacities(search.inputs, valued)))
             reachable = min(ceiling - node.bound, 10 * node.error.sum())
-            enough = max(2 * self._precision * ceiling, _WORTH_BRANCHING * (search.value - node.bound))
+            enough = max(2 * self._precision * ceiling, _WORTHWHILE * (search.value - node.bound))
             if search.closed or reachable <= enough:
                 return
             heapq.heappop(self._open)
@@ -75,35 +91,50 @@ class Bounding:
             self._visit(node.low._replace(prepare=low), node.high, node.bound)
 
     def _visit(self, low: Actions, high: Actions, inherited: float) -> None:
-        search, inputs = self._search, self._search.inputs
-        search.master.relax(low, high)
+        inputs = self._search.inputs
+        self._search.master.relax(low, high)
         if (settled := self._settle(is_root=inherited == -math.inf)) is None:
             return
-        point, slope = settled
-        search.offer(within_limits(inputs, plan_of_work(point.work)))
+        point, centre = settled
         unpaid = (inputs.traffic.capacity - inputs.damaged) * inputs.saving * np.maximum(point.overstated, 0)
         error = np.zeros_like(low.prepare)
-        np.add.at(error, inputs.hazard_of, -inputs.scenarios.probability[:, None] * slope * unpaid)
+        np.add.at(error, inputs.hazard_of, -inputs.scenarios.probability[:, None] * centre.slope * unpaid)
         bound = max(point.value, inherited)
         heapq.heappush(self._open, _Node(bound, next(self._numbers), low, high, point.work.prepare, error))
 
-    def _settle(self, *, is_root: bool) -> tuple[Point, Floats] | None:
-        """Add tangents until the program's value is close to the relaxation's. Return its point, and the slopes.
+    def _settle(self, *, is_root: bool) -> tuple[Point, _Trial] | None:
+        """Add tangents until the program's value is close to the relaxation's. Return its point, and the best trial.
 
-        Tangents are taken halfway to the best capacities so far, since the program's own jump between extremes.
+        The program's points jump between extremes, so tangents are taken only part of the way there from the best.
         """
-        search, probability = self._search, self._search.inputs.scenarios.probability
-        centre, best, slope = None, math.inf, np.zeros_like(search.inputs.damaged)
-        while point := search.master.solve():
+        search, stride = self._search, _LONGEST_STRIDE
+        centre = self._try(work_of(search.plan))[0] if is_root else None
+        for rounds, point in enumerate(iter(search.master.solve, None), 1):
             if is_root:
                 search.prove(point.value)
-            if centre is not None and point.value >= (1 - self._precision) * min(best, search.value):
-                return point, slope
-            capacity = point.capacity if centre is None else (centre + point.capacity) / 2
-            tangents = search.directed.tangents(capacity)
-            value, cut = float(probability @ tangents.at(capacity)), search.master.add(tangents, point)
-            if value < best * (1 - 0.01 * self._precision):
-                centre, best, slope = capacity, value, tangents.slope
-            elif not cut:
-                return point, slope
+            if centre is None:
+                centre = self._try(point.work, point)[0]
+                continue
+            ends = zip(centre.work, point.work, strict=True)
+            trial, cut = self._try(Actions(*(here + stride * (there - here) for here, there in ends)), point)
+            downhill = (
+                search.inputs.scenarios.probability @ (trial.slope * (trial.capacity - centre.capacity))
+            ).sum() < 0
+            stride = float(np.clip(stride * (1.3 if downhill else 0.7), _SHORTEST_STRIDE, _LONGEST_STRIDE))
+            stuck = not cut and trial.value >= centre.value * (1 - 0.01 * self._precision)
+            centre = min(centre, trial, key=lambda each: each.value)
+            late = search.run.elapsed > self._until
+            done = stuck or late or point.value >= (1 - self._precision) * min(centre.value, search.value)
+            if done or rounds % _ROUNDS_PER_OFFER == 0:
+                search.offer(within_limits(search.inputs, plan_of_work(centre.work)))
+                if done or centre.value - point.value <= _WORTHWHILE * (search.value - point.value):
+                    return point, centre
         return None
+
+    def _try(self, work: Actions, point: Point | None = None) -> tuple[_Trial, bool]:
+        """Direct traffic at a relaxed plan, and add its tangents. Also return whether any rules out `point`."""
+        search = self._search
+        capacity = capacities(search.inputs, plan_of_work(work))
+        tangents = search.directed.tangents(capacity)
+        value = float(search.inputs.scenarios.probability @ tangents.at(capacity))
+        return _Trial(value, work, capacity, tangents.slope), search.master.add(tangents, point)

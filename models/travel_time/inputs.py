@@ -181,5 +181,5 @@ def _check_actions(reader: Reader, actions: pd.DataFrame, hazards: tuple[str, ..
             reader.warnings.append(f"No scenario has the hazard {hazard!r}, so its actions are unused. {hint}".strip())
     if len(untimed := actions[actions["response_cost"].notna() & actions["response_time"].isna()]):
         reader.warnings.append(
-            f"Repairs with a response_cost but no response_time, such as link {untimed['link'].iloc[0]}'s, take no time."
+            f"Repairs without a response_time, such as that of link {untimed['link'].iloc[0]}, take no time."
         )

@@ -27,7 +27,6 @@ class Point(NamedTuple):
 
     value: float
     work: Actions
-    capacity: Floats
     overstated: Floats
     columns: Floats
 
@@ -45,6 +44,7 @@ class Master:
         self._scale = float(inputs.scenarios.probability @ self._unit)
         self._compile(_build(inputs, least / self._unit))
         self._least = least / self._unit
+        self._lp.set_highs_options(simplex_dual_edge_weight_strategy=1)  # exact weights cost more than they save
         self._first_cut = self._lp.row_count
         self._cuts, self._sides, self._idle = csr_array((0, self._lp.column_count)), np.zeros(0), np.zeros(0)
         self.add(tangents)
@@ -92,13 +92,12 @@ class Master:
             return None
         inputs, values = self._inputs, solution.values
         self._idle = np.where(self._cuts @ values - self._sides > _LEAST_VIOLATION, self._idle + 1, 0)
-        work = Actions(*(np.where(columns >= 0, values[columns], 0.0) for columns in self._column.values()))
+        work = Actions(*(np.where(columns >= 0, values[columns].clip(0), 0.0) for columns in self._column.values()))
         overstated = np.zeros_like(work.repair)
         overstated[self._products] = (
             values[self._value] - (work.prepare[inputs.hazard_of] * work.repair)[self._products]
         )
-        capacity = inputs.damaged + inputs.traffic.capacity * np.maximum(values[self._added], 0.0)
-        return Point(solution.objective * self._scale, work, capacity, overstated, values)
+        return Point(solution.objective * self._scale, work, overstated, values)
 
     def add(self, tangents: Tangents, point: Point | None = None) -> bool:
         """Add the tangents, or only those that rule out `point`. Return whether there were any."""

@@ -1,0 +1,93 @@
+"""Travel-time resilience: `auto` beside the paper's route on six nodes, and on Sioux Falls with 30 scenarios."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+import resilopt as ro
+from benchmarks.harness import isolated, print_table, shared_path, timed
+from resilopt.data.hazards import generate_scenarios
+
+# Ten times auto's few seconds would not even build the paper's models.
+_LEAST_FOR_HEDGING = 100.0
+
+
+def six_node(per_hazard: int) -> ro.Case:
+    """The bundled example, with the first scenarios of each hazard."""
+    case = ro.load_case("example:six-node")
+    scenarios, damage = case.tables["scenarios"].groupby("hazard").head(per_hazard), case.tables["damage"]
+    return case.with_tables(
+        scenarios=scenarios.assign(probability=1 / len(scenarios)),
+        damage=damage[damage["scenario"].isin(scenarios["scenario"])],
+    )
+
+
+def sioux_falls(per_hazard: int) -> ro.Case:
+    """The published network and trips, with generated damage, and costs that are in proportion to length."""
+    case = ro.load_case(shared_path("data/tntp/SiouxFalls/SiouxFalls_net.tntp"))
+    links, hazards = case.tables["links"], ["earthquake", "flood", "terrorist-attack"]
+    length = links["length"].astype(float)
+    actions = [
+        links[["link"]].assign(
+            hazard=hazard,
+            retrofit_cost=0.3 * length,
+            preparedness_cost=0.05 * length if hazard == "flood" else None,
+            response_cost=length,
+            response_time=2 * length,
+        )
+        for hazard in hazards
+    ]
+    case = case.with_tables(
+        links=links.assign(expansion_cost=2 * length, expansion_max=0.5), actions=pd.concat(actions)
+    )
+    return generate_scenarios(case, per_hazard, hazards=hazards, severity=0.8)
+
+
+def _figures(result: ro.Result) -> dict[str, Any]:
+    if result.summary.get("fallback"):
+        return {"travel time": "no plan", "bound": result.bound, "gap %": None}
+    return {"travel time": result.objective, "bound": result.bound, "gap %": result.gap and 100 * result.gap}
+
+
+def _beside_the_paper(per_hazard: int, segments: int, least: float) -> Iterator[dict[str, Any]]:
+    problem = ro.TravelTimeResilience(six_node(per_hazard), budget=3, period=3)
+    ours = timed(problem.solve)
+    row = {"scenarios": 3 * per_hazard, "method": "auto", **_figures(ours.value), "seconds": ours.seconds}
+    yield row | {"target": "2 % in 120 s"}
+    limit = max(10 * ours.seconds, least)
+    paper = timed(problem.solve, method="progressive-hedging", segments=segments, time_limit=limit)
+    method = f"progressive-hedging, {segments} segments, {paper.value.summary.get('iterations', 0)} iterations"
+    yield row | {"method": method, **_figures(paper.value), "seconds": paper.seconds, "target": "given 10 × or more"}
+
+
+def _solve_sioux_falls(per_hazard: int, behaviour: str, limit: float) -> ro.Result:
+    problem = ro.TravelTimeResilience(sioux_falls(per_hazard), budget=30, period=4, behaviour=behaviour)
+    return problem.solve(time_limit=limit)
+
+
+def _sioux_falls_rows(per_hazard: int, limit: float) -> Iterator[dict[str, Any]]:
+    for behaviour in ("pue", "ue"):
+        result, seconds, megabytes = isolated(_solve_sioux_falls, per_hazard, behaviour, limit)
+        yield {
+            "behaviour": behaviour,
+            "no action": result.summary["travel_time_no_action"],
+            **_figures(result),
+            "seconds": seconds,
+            "MB": megabytes,
+            "target": "a proven gap in 600 s and 4 GB",
+        }
+
+
+def main(quick: bool) -> None:
+    ro.TravelTimeResilience(six_node(1)).solve()  # compiles the kernels
+    sizes = [(1, 2, 2.0)] if quick else [(30, 4, _LEAST_FOR_HEDGING), (1, 2, _LEAST_FOR_HEDGING)]
+    print_table("Six nodes at budget 3 and period 3", (row for size in sizes for row in _beside_the_paper(*size)))
+    shared_path("data/tntp/SiouxFalls")
+    per_hazard, limit = (1, 3.0) if quick else (10, 90.0)
+    print_table(f"Sioux Falls with {3 * per_hazard} scenarios", _sioux_falls_rows(per_hazard, limit))
+
+
+if __name__ == "__main__":
+    main("--quick" in sys.argv)
