@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
-from resilopt.data.columns import Column, Table
+from resilopt.data.columns import Table
 from resilopt.data.schema import SHARED_TABLES
 
 _UNIT = re.compile(
@@ -44,7 +45,7 @@ def match_columns(header: Sequence[str], table: Table) -> dict[str, list[int]]:
     for by_synonym in (False, True):
         for forms in (whole, without_unit):
             for column in table.columns:
-                names = _names(column, by_synonym)
+                names = _plain_names(column.synonyms if by_synonym else (column.name,))
                 found = [place for place, form in enumerate(forms) if form in names and place not in taken]
                 if found and column.name not in places:
                     places[column.name] = _most_specific(found, forms)
@@ -52,8 +53,9 @@ def match_columns(header: Sequence[str], table: Table) -> dict[str, list[int]]:
     return places
 
 
-def _names(column: Column, by_synonym: bool) -> set[str]:
-    return {plain_name(name) for name in (column.synonyms if by_synonym else (column.name,))}
+@lru_cache(maxsize=1000)
+def _plain_names(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(plain_name, names))
 
 
 def _most_specific(places: list[int], forms: list[str]) -> list[int]:

@@ -54,10 +54,13 @@ def _header_position(rows: tuple[Row, ...], table: Table | None) -> int:
     """The first row that names the most columns, or failing that the first of the fullest rows of words."""
 
     def likeness(row: Row) -> tuple[int, int]:
-        named = len(match_columns(row, table)) if table else 0
-        words = all(read_numeral(cell) is None for cell in row) and sum(map(bool, row))
-        return named, words + (0 if table or not words else usual_headers_in(row))
+        words = tuple(cell for cell in row if cell and read_numeral(cell) is None)
+        named = len(match_columns(words, table)) if table and words else 0
+        only_words = len(words) == sum(map(bool, row))
+        return named, (len(words) + (0 if table else usual_headers_in(words))) * only_words
 
+    if table and all(rows[0]) and len(rows[0]) == max(map(len, rows)) == len(match_columns(rows[0], table)):
+        return 0
     scores = [likeness(row) for row in rows]
     return scores.index(max(scores))
 

@@ -1,6 +1,7 @@
 """TNTP, GMNS and GraphML, and making them tractable."""
 
 import json
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -116,7 +117,7 @@ def test_contraction_keeps_distances_flows_and_bridges(seed):
     for road in range(9):
         tail, head = random.integers(5, size=2)
         chain, kind = [tail, *(f"{road}.{step + 1}" for step in range(random.integers(4))), head], random.integers(4)
-        for ends in zip(chain, chain[1:], strict=False):
+        for ends in pairwise(chain):
             flipped = ends[:: random.choice([1, -1])]
             ways = [[(*flipped, False)], [(*ends, True)], [(*ends, True), (*ends[::-1], True)], [(*flipped, True)]][
                 kind
