@@ -35,12 +35,12 @@ def _decision(result: Result) -> list[str]:
         following = [bridge for bridge in summary["order"] if bridge not in set(planned["bridge"][first])]
         sentences[0] += f" As crews come free, take {listed(following)}."
     average = "On average, with" if settings.get("samples") else "With"
-    sentences.append(
-        f"{average} {_crews(result)}, the last of {counted(len(schedule), 'repair')} ends at time {number(summary['trt'])}."
-    )
+    repairs = counted(len(schedule), "repair")
+    sentences.append(f"{average} {_crews(result)}, the last of {repairs} ends at time {number(summary['trt'])}.")
     if summary["damaged"] < settings["level"] * summary["intact"]:
+        left = percent(summary["damaged"] / summary["intact"])
         sentences.append(
-            f"Service ({settings['metric'].upper()}) fell to {percent(summary['damaged'] / summary['intact'])} of normal, "
+            f"Service ({settings['metric'].upper()}) fell to {left} of normal, "
             f"and is back to {percent(settings['level'])} at time {number(summary['time_to_level'])}."
         )
     return [*sentences, *_comparison(result)]
@@ -56,9 +56,9 @@ def _comparison(result: Result) -> list[str]:
     ours, rule = result.summary, result.summary["baseline"]
     if not rule["loss"] or (abs(ours["loss"] / rule["loss"] - 1) < 1e-9 and ours["trt"] == rule["trt"]):
         return []
-    change, days = ours["loss"] / rule["loss"] - 1, ours["trt"] - rule["trt"]
+    change, delay = ours["loss"] / rule["loss"] - 1, ours["trt"] - rule["trt"]
     loss = f"{percent(abs(change))} {'more' if change > 0 else 'less'}" if abs(change) >= 1e-9 else "as much"
-    end = f"{number(abs(days))} {'later' if days > 0 else 'sooner'}" if abs(days) > 1e-9 else "at the same time"
+    end = f"{number(abs(delay))} {'later' if delay > 0 else 'sooner'}" if abs(delay) > 1e-9 else "at the same time"
     return [f"Against repairing the busiest bridge first, it loses {loss} service and ends {end}."]
 
 

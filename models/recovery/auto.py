@@ -14,16 +14,19 @@ from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.makespan import least_makespan
 from resilopt.models.recovery.measures import SRT, TRT, column_of
 from resilopt.models.recovery.plan import Plan, curve_of, front_table, new_search
-from resilopt.models.recovery.search import SECOND, Search
+from resilopt.models.recovery.search import SECOND, Search, by_ratio
 from resilopt.models.recovery.settings import RecoverySettings
 from resilopt.solvers import Run
 
 PATIENCE = 90.0
-_USUAL_EFFORT, _MOST_EFFORT = 6 * SECOND, 35 * SECOND
+_USUAL_EFFORT, _MOST_EFFORT = 5 * SECOND, 25 * SECOND
 
 
 def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
     search = new_search(inputs, run)
+    hopeless = search.chain_effort > _MOST_EFFORT / 4
+    if hopeless and search.goal.kind != TRT:
+        return _without_search(inputs)
     search.offer(inputs.busiest_first)
     if settings.samples:
         return _best_on_average(inputs, search, run)
@@ -32,7 +35,9 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
     bound = _optimise(search, effort)
     if search.goal.kind == TRT:
         run.record(None, bound)
-        search.shorten_loss(effort / 3)
+        if not hopeless:
+            search.run = run.within(run.remaining / 2)
+            search.shorten_loss(effort / 3)
     elif bound is None:
         bound = relaxation_bound(search, run.within(run.remaining / (1 + bool(settings.front_points))), effort)
     outcome = Outcome(Plan.of(inputs.jobs, search.order), bound)
@@ -41,6 +46,16 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         table = front_table(inputs, [order for order, _ in front], [proven for _, proven in front])
         return replace(outcome, tables={"front": table})
     return outcome
+
+
+def _without_search(inputs: RecoveryInputs) -> Outcome[Plan]:
+    """The links that limit the most flow at five stages of an even recovery, per unit of work, come first."""
+    gains = sum(inputs.service.plane(np.full(len(inputs.ids), stage))[1] for stage in np.linspace(0.1, 0.9, 5))
+    note = (
+        "Valuing even one schedule is slow on this network, so the order follows the bottlenecks and was not searched. "
+        "Count fewer nodes (the column counted), or use the metric tipw."
+    )
+    return Outcome(Plan.of(inputs.jobs, by_ratio(inputs.jobs, np.asarray(gains))), notes=[note])
 
 
 def _effort(search: Search, settings: RecoverySettings) -> float:

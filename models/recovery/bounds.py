@@ -1,12 +1,13 @@
 """Proven bounds at any size, from a linear relaxation of the schedule on a coarse grid of times.
 
-done[j, k] is the share of job j that has finished before time k. Such a job has taken its crew for a known stretch
-before each earlier time, and the crews limit that. Planes above the metric then bound R in each interval.
+done[k, j] is the share of interval k for which job j is done. That takes work, which the crews limit, and planes
+above the metric bound the interval's mean service. As all are means, long intervals cost the bound little.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron, vstack
 
 from resilopt.data.network import Floats
@@ -14,14 +15,13 @@ from resilopt.models.recovery.dispatch import Jobs
 from resilopt.models.recovery.makespan import quick_bound
 from resilopt.models.recovery.measures import LOSS, SRT, WEIGHTED, all_measures
 from resilopt.models.recovery.search import Search
-from resilopt.models.recovery.service import Service
+from resilopt.models.recovery.service import FlowService, Service
 from resilopt.solvers import Run
 from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.resolvable import Resolvable
 
-_CELLS = 3000
-_FEWEST_TIMES, _MOST_TIMES = 10, 80
-_ROUNDS = 12
+_MOST_CELLS, _FEWEST_TIMES, _MOST_TIMES = 12_000, 10, 90
+_ROUNDS = 8
 
 
 def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
@@ -32,10 +32,11 @@ def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
     finish = jobs.finishes(search.order)
     levels = service.levels(np.argsort(finish, kind="stable"))
     times, end = _grid(finish, levels, jobs.grid), quick_bound(jobs) / jobs.ticks
-    rounds = int(min(_ROUNDS, effort * len(finish) / (len(times) * search.chain_effort)))
+    plane_effort = search.chain_effort / (len(finish) if isinstance(service, FlowService) else 4)
+    rounds = int(np.clip(effort / (len(times) * plane_effort), 1, _ROUNDS))
 
     def least_shortfall(integral: Callable[[Floats], Floats]) -> float:
-        """A bound on ∫ w(t)·(intact − R(t)) dt, given the integral of w ≥ 0."""
+        """A bound on ∫ w(t)·(intact − R(t)) dt, given the integral of w ≥ 0, which must never rise."""
         weights = np.diff(integral(np.append(0.0, times) / jobs.ticks))
         return _least_shortfall(jobs, service, finish, times, weights, rounds, run)
 
@@ -55,7 +56,7 @@ def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
 
 def _grid(finish: Floats, levels: Floats, step: float) -> Floats:
     """Times close together where the best known curve rises, and at its jumps."""
-    wanted = int(np.clip(_CELLS // len(finish), _FEWEST_TIMES, _MOST_TIMES))
+    wanted = int(np.clip(min(25 + len(finish), _MOST_CELLS // len(finish)), _FEWEST_TIMES, _MOST_TIMES))
     times = np.unique(np.concatenate([[0.0], finish, np.round(np.linspace(0, finish.max(), wanted) / step) * step]))
     curve = levels[1:] + np.linspace(0, 0.1 * (levels[-1] - levels[0]), len(finish))
     height = np.interp(times, np.append(0.0, np.sort(finish)), np.append(levels[0], curve))
@@ -70,7 +71,7 @@ def _least_shortfall(
 ) -> float:
     """Columns: done, time by time, and then each interval's shortfall as a share of the whole drop."""
     drop, count, cells = service.intact - service.damaged, len(finish), len(finish) * len(times)
-    if drop <= 0 or not weights.any() or not rounds:
+    if drop <= 0 or not weights.any():
         return 0.0
     program, bound = Resolvable(_relaxation(jobs, times, weights / weights.sum())), 0.0
     # Planes are taken at a running mean of the solutions, which steadies them. It starts as a blurred best schedule.
@@ -92,29 +93,59 @@ def _least_shortfall(
 
 
 def _relaxation(jobs: Jobs, times: Floats, weights: Floats) -> LinearProgram:
-    count, size = len(jobs.duration), len(times)
-    last = times - jobs.grid  # the latest finish that counts as before each time
-    duration = np.where(np.arange(count) < jobs.free, jobs.duration, 0.0)
-    moments = np.append(jobs.moments[:-1], max(jobs.moments[-2], times[-1]) + 1)
-    capacity = np.interp(last, moments, np.append(0.0, np.cumsum(np.diff(moments) * jobs.crews)))
-    crews = np.append(0, jobs.crews)[np.searchsorted(jobs.moments, last, side="right")]
-    # Indexed by (time of the row, interval in which the job finishes, job).
-    ahead = (last[None, :] - last[:, None])[:, :, None]
-    worked = (duration - ahead.clip(min=0)).clip(min=0) / times[:, None, None]
-    running = ((ahead > 0) & (ahead <= duration)).astype(float)
-    usage = [csr_array(-np.diff(part, axis=1, append=0).reshape(size, -1)) for part in (worked, running)]
+    count, size, edges = len(jobs.duration), len(times), np.append(0.0, times)
+    duration, lengths = np.where(np.arange(count) < jobs.free, jobs.duration, 0.0), np.diff(edges)
+    crews, capacity = _mean_crews_and_work(jobs, edges)
+    usage = [_worked(edges, duration) / times[:, None, None], _running(edges, duration)]
     rising = kron(diags_array([1.0, -1.0], offsets=[0, 1], shape=(size - 1, size)), eye_array(count))
     signs, places = np.tile([1.0, -1.0], len(jobs.before)), np.repeat(np.arange(len(jobs.before)), 2)
     waiting = kron(eye_array(size), csr_array((signs, (places, jobs.waits.ravel())), shape=(len(jobs.before), count)))
-    matrix = vstack([*usage, rising, waiting])
+    matrix = vstack([*(csr_array(part.reshape(size, -1)) for part in usage), rising, waiting])
     limits = np.concatenate([capacity / times, crews, np.zeros(matrix.shape[0] - 2 * size)])
+    possible = ((times[:, None] - jobs.earliest_finishes()) / lengths[:, None]).clip(0, 1)
     return LinearProgram(
         cost=np.append(np.zeros(size * count), weights),
         lower=np.zeros(size * (count + 1)),
-        upper=np.append((jobs.earliest_finishes() <= last[:, None]).ravel(), np.ones(size)),
+        upper=np.append(possible.ravel(), np.ones(size)),
         integer=np.zeros(size * (count + 1), dtype=bool),
         matrix=csr_array(hstack([matrix, csr_array((matrix.shape[0], size))])),
         row_lower=np.full(len(limits), -np.inf),
         row_upper=limits,
         maximize=False,
     )
+
+
+def _mean_crews_and_work(jobs: Jobs, edges: Floats) -> tuple[Floats, Floats]:
+    """Over each interval: the mean number of crews, and the mean of the work that they could have done so far."""
+    times = np.union1d(edges, jobs.moments[:-1])
+    work = np.append(0.0, np.cumsum(np.diff(times) * jobs.crews_at(times[:-1])))
+    area, places = cumulative_trapezoid(work, times, initial=0), np.searchsorted(times, edges)
+    return np.diff(work[places]) / np.diff(edges), np.diff(area[places]) / np.diff(edges)
+
+
+def _worked(edges: Floats, duration: Floats) -> Floats:
+    """By (interval i, interval k, job): weights on done[k, j] that add up to at most the job's mean work so far in i.
+
+    Its work by time t is the integral of being done from t to t + duration. Averaged over i, that weighs the later
+    times by a falling ramp. What the ramp holds above its lowest point in k is moved to k − 1, where no more is done.
+    """
+    size, lengths = len(edges) - 1, np.diff(edges)
+    width, later = lengths[:, None, None], (np.arange(size) > np.arange(size)[:, None])[:, :, None]
+    reach = (edges[1:, None, None] + duration - edges[None, :, None]).clip(min=0)
+    ramp = np.minimum(reach, width)
+    beyond = ramp * (reach - ramp / 2) / width  # the ramp's area from each edge on
+    lowest = np.where(later, ramp[:, 1:] / width * lengths[None, :, None], 0.0)
+    weights = lowest.copy()
+    weights[:, :-1] += np.where(later, beyond[:, :-1] - beyond[:, 1:] - lowest, 0.0)[:, 1:]
+    weights[np.arange(size), np.arange(size)] += duration - weights.sum(axis=1)
+    return np.where(weights > 1e-9 * duration, weights, 0.0)
+
+
+def _running(edges: Floats, duration: Floats) -> Floats:
+    """Likewise for a job's mean use of a crew in i: it is running if done one duration later, and not yet."""
+    size, (interval, job) = len(edges) - 1, np.indices((len(edges) - 1, len(duration)))
+    starts, ends = (np.searchsorted(side, side[:, None] + duration, side="right") for side in (edges[:-1], edges[1:]))
+    weights = np.zeros((size, size, len(duration)))
+    weights[interval, np.minimum(starts, ends) - 1, job] += 1
+    weights[interval, interval, job] -= 1
+    return weights

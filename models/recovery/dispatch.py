@@ -51,6 +51,10 @@ class Jobs(NamedTuple):
     def waits(self) -> Ints:
         return np.column_stack([np.repeat(np.arange(len(self.duration)), np.diff(self.before_starts)), self.before])
 
+    def crews_at(self, times: Floats) -> Ints:
+        """The crews for the free jobs just after each time; none before the present."""
+        return np.append(0, self.crews)[np.searchsorted(self.moments, times, side="right")]
+
     def lasting(self, duration: Floats) -> "Jobs":
         """The same jobs with other durations."""
         return self.of(duration, self.release, self.free, self.waits, self.moments[:-1], self.crews, self.ticks)

@@ -66,7 +66,7 @@ def _end(sizes: Ints, crew: Ints, opens: Floats) -> int:
 
 
 def _balanced(sizes: Ints, opens: Floats, closes: Floats, lower: int, run: Run) -> Ints:
-    """Longest job to the crew that is free first; then pairs of crews share their jobs out anew, as evenly as can be."""
+    """Longest job to the crew that is free first; then pairs of crews share their jobs out anew, evenly."""
     crew, ends, random = np.zeros(len(sizes), dtype=np.int64), opens.copy(), np.random.default_rng(run.seed)
     for job, size in enumerate(sizes):
         crew[job] = np.argmin(np.where(ends + size <= closes, ends, np.inf))

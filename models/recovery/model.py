@@ -73,7 +73,7 @@ def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -
 
 def add_crew_limit(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
     """crew_limit:  Σ_b started[b, t] − done[b, t] ≤ the crews in step t, less those on repairs that have begun"""
-    free, crews = inputs.ids[: steps.jobs.free], steps.crews.tolist()
+    free, crews = inputs.ids[: steps.jobs.free], steps.jobs.crews_at(np.arange(float(steps.count))).tolist()
     model.crew_limit = pyo.Constraint(
         model.steps if free else [], rule=lambda m, t: sum(m.started[b, t] - m.done[b, t] for b in free) <= crews[t]
     )
@@ -95,7 +95,7 @@ def add_no_idling(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps
     all_taken:  crews[u]·full[t, u] ≤ the repairs started by t that still run in u
     no_idling:  1 − started[b, t] − Σ_before (1 − done[before, t]) ≤ Σ_u full[t, u], over the u within b's time
     """
-    jobs, ids, crews = steps.jobs, inputs.ids, steps.jobs.crews
+    jobs, ids = steps.jobs, inputs.ids
     length, drops = jobs.duration.astype(int).tolist(), jobs.moments[jobs.drops].astype(int).tolist()
     ahead = {t: [t, *(u for u in drops if t < u < t + max(length))] for t in model.steps}
     model.full = pyo.Var([(t, u) for t in model.steps for u in ahead[t]], domain=pyo.Binary)
@@ -104,7 +104,7 @@ def add_no_idling(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps
         pyo.Constraint(model.bridges, model.steps),
     )
     for t, u in model.full:
-        there = int(crews[np.searchsorted(jobs.moments, u, side="right") - 1])
+        there = int(jobs.crews_at(np.array(u)))
         over = [model.started[ids[j], min(t, u - length[j])] for j in range(jobs.free) if u >= length[j]]
         running = sum(model.started[bridge, t] for bridge in ids[: jobs.free]) - sum(over)
         if there and jobs.free and t >= jobs.moments[0]:

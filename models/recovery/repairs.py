@@ -52,11 +52,6 @@ def read_repairs(reader: Reader, road: RoadNetwork, settings: RecoverySettings) 
     return _repairs(road, damaged, precedence, now, settings)
 
 
-def crews_at(settings: RecoverySettings, times: Floats, ticks: float) -> Ints:
-    changes = np.round(np.array(settings.crew_changes) * ticks)
-    return np.array(settings.crews)[np.searchsorted(changes, times, side="right")]
-
-
 def running_at(start: Floats, finish: Floats, times: Floats) -> Ints:
     """How many of these repairs are going on just after each time."""
     return np.searchsorted(np.sort(start), times, "right") - np.searchsorted(np.sort(finish), times, "right")
@@ -91,6 +86,7 @@ def _repairs(
     finish = (release + duration)[free:]
     changes = np.round(np.array(settings.crew_changes) * ticks)
     moments = np.unique(np.concatenate([[now], changes, release[:free], finish]).clip(min=now))
-    crews = (crews_at(settings, moments, ticks) - running_at(release[free:], finish, moments)).clip(min=0)
+    crews = np.array(settings.crews)[np.searchsorted(changes, moments, side="right")]
+    crews = (crews - running_at(release[free:], finish, moments)).clip(min=0)
     jobs = Jobs.of(duration, release, free, waits, moments, crews, ticks)
     return Repairs(jobs, positions_in(road.bridge_ids, ids), begun[place])

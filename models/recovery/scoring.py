@@ -106,7 +106,7 @@ def _violations(inputs: RecoveryInputs, plan: Plan) -> Iterator[str]:
         yield f"Bridge {ids[job]} starts before bridge {ids[before]} is finished."
     times = np.unique(np.concatenate([start[: jobs.free], jobs.moments[:-1] + _SLACK]).clip(min=jobs.moments[0]))
     running = running_at(start[: jobs.free], plan.finish[: jobs.free], times)
-    crews = jobs.crews[np.searchsorted(jobs.moments, times, side="right") - 1]
+    crews = jobs.crews_at(times)
     for place in np.flatnonzero(running > crews)[:1]:
         time = (times[place] - _SLACK) / jobs.ticks
         yield f"At time {time:g} the plan runs {running[place]} repairs, with crews for {crews[place]}."

@@ -11,6 +11,7 @@ from resilopt.models.recovery.dispatch import Jobs
 from resilopt.models.recovery.evaluation import Memory, Schedule, Setting, values_of
 from resilopt.models.recovery.measures import LOSS, TRT, Goal
 from resilopt.models.recovery.service import FlowService, Service
+from resilopt.models.recovery.service_kernel import fill_levels
 from resilopt.solvers import Run
 
 SECOND = 1e9
@@ -19,8 +20,13 @@ _SLICE = 0.1 * SECOND
 _STAGES = 16
 _HEATS = (0.02, 0.3, 0.1)  # first temperatures of the rounds, as shares of a move's usual rise
 _COOLING = 300
-_DOUBT = 0.05
+_DOUBT = 0.03  # APMF is not supermodular, so a move's first judgement can be too harsh
 _RATIO_ROUNDS = 60
+
+
+def by_ratio(jobs: Jobs, gains: Floats) -> Ints:
+    """The free jobs by gain per unit of work."""
+    return np.argsort(-gains[: jobs.free] / jobs.duration[: jobs.free], kind="stable")
 
 
 class Search:
@@ -32,8 +38,10 @@ class Search:
         self.setting = Setting(jobs, rows, goal, Memory.of(len(jobs.duration), service.damaged), Schedule.of(jobs))
         self.random = np.random.default_rng(run.seed)
         self.run, self.order, self.value = run, np.arange(jobs.free), math.inf
-        self.chain_effort = 0.0
-        """What valuing one order takes when none of its states is known."""
+        first, levels = np.arange(min(1, len(jobs.duration))), np.array([service.damaged, np.nan])
+        keys = np.append(0, self.setting.memory.codes[first])
+        self.chain_effort = float(len(jobs.duration) * fill_levels(self.kernel, first, keys, levels))
+        """About what valuing one order takes when none of its states is known."""
 
     @property
     def goal(self) -> Goal:
@@ -65,7 +73,7 @@ class Search:
         jobs, schedule, until = self.jobs, self.setting.schedule, self.effort + effort
         mean = self.service.plane(np.full(len(jobs.duration), 0.5))[1]
         for step in range(_RATIO_ROUNDS):
-            self.offer(np.argsort(-mean[: jobs.free] / jobs.duration[: jobs.free], kind="stable"))
+            self.offer(by_ratio(jobs, mean))
             if self.goal.kind == TRT or self.effort > until or self.run.stopped:
                 break
             mean[schedule.sequence] += (np.diff(schedule.levels) - mean[schedule.sequence]) * 2 / (step + 3)
@@ -76,16 +84,19 @@ class Search:
             return
         until = self.effort + effort
         rises = self._walk(self.order.copy(), 0.0, min(effort / 30, _SLICE))
-        usual = float(np.median(rises[rises > 1e-12 * abs(self.value)])) if rises.max() > 1e-12 * self.value else 0.0
+        rises = rises[rises > 1e-12 * self.value]
+        usual, last_gain = float(np.median(rises)) if len(rises) else 0.0, 0
         for number, heat in zip(count(), cycle(_HEATS)):
-            length, order = min(effort / 30 * 1.6**number, until - self.effort), self.order.copy()
-            if length < effort / 100:
+            length, order, before = min(effort / 30 * 1.6**number, until - self.effort), self.order.copy(), self.value
+            if length < effort / 100 or number > last_gain + len(_HEATS):
                 return
             stages = max(_STAGES, math.ceil(length / _SLICE))
             for cooled in np.geomspace(1, 1 / _COOLING, stages):
                 if self._settled(bound) or self.effort > until:
                     return
                 self._walk(order, usual * heat * cooled, length / stages)
+            if self.value < before - 1e-3 * usual:
+                last_gain = number
 
     def shorten_loss(self, effort: float) -> None:
         """Among the orders that end as soon as the best one, look for the least loss."""

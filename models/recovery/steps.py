@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resilopt.data.network import Floats, Ints
+from resilopt.data.network import Floats
 from resilopt.models.recovery.dispatch import Jobs
 from resilopt.models.recovery.inputs import RecoveryInputs
 
@@ -20,11 +20,6 @@ class Steps(NamedTuple):
     length: float
     count: int
     exact: bool
-
-    @property
-    def crews(self) -> Ints:
-        """The crews for the free jobs, in each step."""
-        return np.append(0, self.jobs.crews)[np.searchsorted(self.jobs.moments, np.arange(self.count), side="right")]
 
 
 def steps_of(inputs: RecoveryInputs) -> Steps:

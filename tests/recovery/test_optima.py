@@ -1,0 +1,80 @@
+"""Every exact route against enumeration."""
+
+import numpy as np
+import pytest
+
+from resilopt import Recovery
+from resilopt.models.recovery import model_service
+from resilopt.models.recovery.bounds import relaxation_bound
+from resilopt.models.recovery.enumeration import prove
+from resilopt.models.recovery.measures import OBJECTIVES, column_of
+from resilopt.models.recovery.plan import new_search
+from resilopt.solvers import Run
+from tests.recovery.oracle import TWISTS, Oracle, small_case
+
+METRICS = ("tipw", "apmf", "wipw")
+
+
+def setup(seed, twist, damaged=5):
+    case, settings = small_case(seed, twist, damaged, one_way=seed % 4 == 3)
+    settings |= {"metric": METRICS[seed % 3], "theta": 0.05 * (seed % 2)}
+    oracle = Oracle(case, **settings)
+    return case, settings, oracle, oracle.every_schedule()
+
+
+@pytest.mark.parametrize(("seed", "twist"), list(enumerate(TWISTS * 2)))
+def test_auto_proves_each_optimum_and_reports_true_figures(seed, twist):
+    case, settings, oracle, schedules = setup(seed, twist)
+    for objective in OBJECTIVES:
+        result = Recovery(case, objective=objective, **settings).solve()
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(schedules[column_of(objective)].min(), rel=1e-9)
+        starts = result.tables["schedule"].set_index("bridge")["start"].to_dict()
+        assert starts == oracle.starts(result.summary["order"])
+        figures = oracle.figures(starts)
+        assert {name: result.summary[name] for name in figures} == pytest.approx(figures)
+
+
+@pytest.mark.parametrize(("seed", "twist"), list(enumerate(TWISTS * 2, 20)))
+def test_the_proof_finds_the_optimum_unaided_and_the_relaxation_stays_below_it(seed, twist):
+    case, settings, _, schedules = setup(seed, twist, damaged=6)
+    for objective in OBJECTIVES:
+        search, least = (
+            new_search(Recovery(case, objective=objective, **settings)._inputs, Run()),
+            schedules[column_of(objective)].min(),
+        )
+        search.offer(np.arange(search.jobs.free))
+        bound = relaxation_bound(search, Run(), 1e9)
+        assert (
+            bound is None
+            if objective not in ("loss", "srt", "weighted")
+            else 0.4 * least <= bound <= least * (1 + 1e-9)
+        )
+        assert prove(search, 0.0)
+        assert search.value == pytest.approx(least, rel=1e-10)
+
+
+@pytest.mark.parametrize(("seed", "twist"), list(enumerate(TWISTS, 3)))
+def test_the_pyomo_model_has_the_same_optima(seed, twist):
+    case, settings, _, schedules = setup(seed, twist)
+    for objective in ("trt", "loss", "srt", "weighted"):
+        result = Recovery(case, objective=objective, **settings).solve(method="extensive", gap=1e-7)
+        assert (result.objective, result.bound) == pytest.approx((schedules[objective].min(),) * 2, rel=1e-6)
+
+
+def test_apmf_by_flows_equals_apmf_by_cuts(monkeypatch):
+    case, settings, _, schedules = setup(7, "plain", damaged=4)
+    monkeypatch.setattr(model_service, "MOST_JOBS_FOR_CUTS", 0)
+    problem = Recovery(case, **settings)
+    assert len(problem.build().network[0].flow)
+    assert problem.solve(method="extensive", gap=1e-7).bound == pytest.approx(schedules["loss"].min())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_front_is_the_set_of_undominated_schedules(seed):
+    case, settings, _, schedules = setup(seed, TWISTS[seed % 4], damaged=6)
+    least = schedules.groupby("trt")["srt"].min()
+    expected = least[least < least.cummin().shift(fill_value=np.inf) - 1e-11]
+    front = Recovery(case, **settings).solve(front_points=20).tables["front"]
+    assert front["proven"].all()
+    assert front[["trt", "srt"]].to_numpy() == pytest.approx(expected.reset_index().to_numpy())
