@@ -8,6 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -28,15 +29,20 @@ CURVE = pd.DataFrame(
 
 
 def with_seeded_bridges(case: ro.Case, count: int) -> ro.Case:
-    """Bridges on random links that are no zone's connectors, shaken at random, and three random hospitals."""
+    """Bridges on random links that are no zone's connectors, shaken at random, and three random hospitals.
+
+    The only way into a district is likelier to get one, so that Stage II has work to do.
+    """
     random, tables = np.random.default_rng(0), case.tables
     nodes, links = tables["nodes"], tables["links"]
     junctions = nodes["node"][nodes["zone"] != "yes"] if "zone" in nodes else nodes["node"]
-    roads = links["link"][links["from"].isin(junctions) & links["to"].isin(junctions)]
+    roads = links[links["from"].isin(junctions) & links["to"].isin(junctions)]
+    only_ways = set(map(frozenset, nx.bridges(nx.Graph(zip(links["from"], links["to"], strict=True)))))
+    weight = np.array([5.0 if frozenset(ends) in only_ways else 1.0 for ends in roads[["from", "to"]].to_numpy()])
     bridges = pd.DataFrame(
         {
             "bridge": [f"B{number + 1}" for number in range(count)],
-            "link": random.choice(roads, count, replace=False),
+            "link": random.choice(roads["link"], count, replace=False, p=weight / weight.sum()),
             "retrofit_cost": 1000 * random.integers(30, 300, count),
             "shaking": random.uniform(0.15, 0.55, count).round(3),
         }

@@ -11,12 +11,16 @@ from resilopt.data.headers import table_name, usual_table_name
 from resilopt.data.heading import Heading, read_toml
 from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import Sheet
+from resilopt.data.text import read_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _SHARED_NAMES = {table.name for table in SHARED_TABLES}
 
 
 def read_folder(folder: Path) -> Case:
+    if is_gmns(folder):
+        remedy = "Turn it into a case with `resilopt import`, or add a case.toml to read its tables as they are."
+        raise refusal(folder, "this is a GMNS network, whose columns have meanings of their own", remedy)
     files = visible_files(folder)
     heading = _heading(files)
     chosen: dict[str, Sheet] = {}
@@ -35,6 +39,12 @@ def read_folder(folder: Path) -> Case:
 def visible_files(folder: Path) -> list[Path]:
     """Without the lock files and hidden companions that Excel and macOS leave."""
     return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+
+
+def is_gmns(folder: Path) -> bool:
+    files = {path.name.lower(): path for path in visible_files(folder)}
+    named_so = {"link.csv", "node.csv"} <= set(files) and "case.toml" not in files
+    return named_so and "from_node_id" in read_text(files["link.csv"]).content[:5000].lower()
 
 
 def read_table_file(path: Path, code_page: str | None = None) -> Sheet:

@@ -25,7 +25,7 @@ def plain_name(text: str) -> str:
 
 def table_name(text: str) -> str:
     """The table that a file, a sheet or a key of this name holds."""
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", text.casefold().removesuffix(".csv")).strip("_")
 
 
 def usual_table_name(name: str) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from resilopt.data.columns import Table
 from resilopt.data.faults import Fault
-from resilopt.data.headers import match_columns, usual_headers_in
+from resilopt.data.headers import match_columns
 from resilopt.data.numerals import read_numeral
 from resilopt.data.sheet import Sheet
 
@@ -51,18 +51,14 @@ def tidied(sheet: Sheet, table: Table | None) -> Sheet:
 
 
 def _header_position(rows: tuple[Row, ...], table: Table | None) -> int:
-    """The first row that names the most columns, or failing that the first of the fullest rows of words."""
-
-    def likeness(row: Row) -> tuple[int, int]:
-        words = tuple(cell for cell in row if cell and read_numeral(cell) is None)
-        named = len(match_columns(words, table)) if table and words else 0
-        only_words = len(words) == sum(map(bool, row))
-        return named, (len(words) + (0 if table else usual_headers_in(words))) * only_words
-
-    if table and all(rows[0]) and len(rows[0]) == max(map(len, rows)) == len(match_columns(rows[0], table)):
+    """The first row that names the most columns, or failing that the first that is more than half full."""
+    if table and len(match_columns(rows[0], table)) == max(map(len, rows)):
         return 0
-    scores = [likeness(row) for row in rows]
-    return scores.index(max(scores))
+    named = [len(match_columns(row, table)) for row in rows] if table else [0]
+    if max(named):
+        return named.index(max(named))
+    filled = [sum(map(bool, row)) for row in rows]
+    return next(position for position, count in enumerate(filled) if 2 * count > max(filled))
 
 
 def _why_no_data(row: Row, header: Row) -> str | None:

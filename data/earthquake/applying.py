@@ -64,7 +64,7 @@ def apply_hazard(
     """
     _check_ranges(earthquake, vs30, correlation, samples, seed)
     check_unit(coordinates or "degrees")
-    if [shaking, earthquake, matrix is not None or None].count(None) != 2:
+    if sum(source is not None for source in (shaking, earthquake, matrix)) != 1:
         raise refusal("hazard", "it needs exactly one source", "Give one of shaking, earthquake or matrix.")
     if matrix is not None and (fragility is not None or curve or samples or correlation):
         raise refusal("hazard", "a matrix already holds the samples", "Drop fragility, curve, samples and correlation.")
@@ -84,7 +84,7 @@ def _check_ranges(earthquake: Sequence[float] | None, vs30: float, correlation: 
     if earthquake is not None and not (len(earthquake) == 3 and np.isfinite(earthquake).all()):
         raise refusal("earthquake", f"{earthquake!r} is not three numbers", "Give its magnitude, x and y.")
     ranges = {
-        "magnitude": (earthquake[0] if earthquake else 4, 4, 9),
+        "magnitude": (4 if earthquake is None else earthquake[0], 4, 9),
         "vs30": (vs30, 50, 5000),
         "correlation": (correlation, 0, 1),
         "samples": (samples, 0, math.inf),

@@ -54,10 +54,6 @@ _GEOMETRY = Table("geometry", ("geometry_id",), (Column("geometry_id", "id"), *_
 _FILES = {"nodes": "node", "links": "link", "demand": "demand", "config": "config", "geometry": "geometry"}
 
 
-def is_gmns(folder: Path) -> bool:
-    return {"link.csv", "node.csv"} <= {path.name.lower() for path in visible_files(folder)}
-
-
 def read_gmns(folder: Path) -> Case:
     files = {path.name.lower(): path for path in visible_files(folder)}
     book = Book({table: read_csv(files[f"{file}.csv"]) for table, file in _FILES.items() if f"{file}.csv" in files})

@@ -8,10 +8,10 @@ import numpy as np
 
 from resilopt.data.case import Case, sheets_of
 from resilopt.data.faults import refusal
-from resilopt.data.folder import visible_files
+from resilopt.data.folder import is_gmns, visible_files
 from resilopt.data.geometry import check_unit, numbers
 from resilopt.data.importers.chains import contracted
-from resilopt.data.importers.gmns import is_gmns, read_gmns
+from resilopt.data.importers.gmns import read_gmns
 from resilopt.data.importers.graphml import read_graphml
 from resilopt.data.importers.inventory import is_nbi, read_inventory
 from resilopt.data.importers.loose_tables import read_loose_tables

@@ -69,6 +69,7 @@ def test_gmns_quirks(tmp_path):
         "a 1,n 1,n 2,1,2,900,2,30,\nb,n 2,n 3,FALSE,1,,,60,auto\nc,n 1,n 3,,1,500,,60,\nd,n 3,n 4,0,1,,,3,walk\n",
         demand="o_zone_id,d_zone_id,volume\nZ1,Z2,4\nZ1,Z2,1\nZ1,Z9,3\n",
     )
+    assert "resilopt import" in faults(tmp_path)[0].remedy
     case = ro.import_case(tmp_path)
     tables, _ = read(case)
     links = tables["links"]
