@@ -4,23 +4,23 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-import resilopt as ro
 from benchmarks.harness import isolated, print_table, timed
 from benchmarks.programs.printed_protection import printed_model
+from resilopt import Case, InfrastructureProtection, Result, generate_scenarios, load_case
 
 LONG_PERIOD = 10
 
 
-def rail_freight(per_hazard: int | None = None) -> ro.Case:
-    case = ro.load_case("example:rail-freight")
-    return case if per_hazard is None else ro.generate_scenarios(case, per_hazard)
+def rail_freight(per_hazard: int | None = None) -> Case:
+    case = load_case("example:rail-freight")
+    return case if per_hazard is None else generate_scenarios(case, per_hazard)
 
 
-def solve_example(per_hazard: int | None) -> ro.Result:
-    return ro.InfrastructureProtection(rail_freight(per_hazard)).solve()
+def solve_example(per_hazard: int | None) -> Result:
+    return InfrastructureProtection(rail_freight(per_hazard)).solve()
 
 
-def figures(result: ro.Result) -> dict[str, Any]:
+def figures(result: Result) -> dict[str, Any]:
     return {"resilience": result.objective, "bound": result.bound, "gap, %": percent(result.gap)}
 
 
@@ -34,7 +34,7 @@ def example_rows(per_hazard: int | None) -> Iterator[dict[str, Any]]:
     yield size | figures(result) | {"seconds": seconds, "MB": megabytes, "target": "1 % in 60 s and 2,000 MB"}
 
 
-def race_rows(case: ro.Case, scip_seconds: float) -> Iterator[dict[str, Any]]:
+def race_rows(case: Case, scip_seconds: float) -> Iterator[dict[str, Any]]:
     """SCIP's time leaves out building its model. Ours includes reading the tables and scoring the plan."""
     scip = printed_model(case.tables, "resilience", case.settings["protection"]["budget"], LONG_PERIOD)
     scip.setParam("limits/time", scip_seconds)
@@ -43,10 +43,10 @@ def race_rows(case: ro.Case, scip_seconds: float) -> Iterator[dict[str, Any]]:
     theirs = {"resilience": value, "bound": bound, "gap, %": percent(bound / value - 1 if value > 0 else None)}
     yield {"solver": "SCIP"} | theirs | {"seconds": used, "target": None, "met": None}
 
-    def solve(**settings: float) -> ro.Result:
-        return ro.InfrastructureProtection(case, period=LONG_PERIOD).solve(**settings)
+    def solve(**settings: float) -> Result:
+        return InfrastructureProtection(case, period=LONG_PERIOD).solve(**settings)
 
-    result, seconds, _ = timed(solve, time_limit=0.09 * used, gap=1e-3)
+    result, seconds, _ = timed(solve, time_limit=0.08 * used, gap=1e-3)
     met = "yes" if result.objective >= value - 1e-6 and seconds <= used / 10 else "no"
     goal = {"target": "SCIP's plan or better, in a tenth of its time", "met": met}
     yield {"solver": "auto, gap=0.001"} | figures(result) | {"seconds": seconds} | goal

@@ -84,7 +84,7 @@ class ProtectionInputs:
     def unit_costs(self) -> Floats:
         """A row each for expansion, retrofit and resources."""
         columns = [COST_COLUMN[action] for action in ("expansion", "retrofit", "resources")]
-        return np.nan_to_num(np.array([self.network.link_values(column) for column in columns]))
+        return np.array([np.nan_to_num(self.network.link_values(column)) for column in columns])
 
     @cached_property
     def response_cost(self) -> Rate:

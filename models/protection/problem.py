@@ -72,8 +72,6 @@ class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Pla
 
     def _read(self, reader: Reader) -> ProtectionInputs:
         if self.settings.target is not None:
-            if self._given.get("budget") is not None:
-                raise UsageError("target asks for the least budget, so no budget can be given with it. Drop one.")
             self.sense = "minimize"
         return read_inputs(reader, self.settings)
 

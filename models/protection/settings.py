@@ -1,10 +1,13 @@
 """The protection problem's settings, and what each measure allows."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from resilopt.data.case import Case
 from resilopt.models.settings import Settings
+from resilopt.solvers import UsageError
 
 Measure = Literal["coping", "preparedness", "robustness", "flexibility", "recovery", "resilience"]
 
@@ -37,6 +40,14 @@ class ProtectionSettings(Settings):
     starts: int = Field(default=8, ge=1, description="Starting points of generalized Benders.")
     iterations: int = Field(default=100, ge=1, description="The most iterations of progressive hedging.")
     gap: float = Field(default=1e-2, ge=0, lt=1, description=Settings.model_fields["gap"].description)
+
+    @classmethod
+    def resolve(cls, problem: str, case: Case, given: Mapping[str, Any]) -> Self:
+        """A target takes the place of the case's own budget."""
+        settings = super().resolve(problem, case, given)
+        if settings.target is not None and given.get("budget") is not None:
+            raise UsageError("target asks for the least budget, so no budget can be given with it. Drop one of them.")
+        return settings if settings.target is None else settings.model_copy(update={"budget": None})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

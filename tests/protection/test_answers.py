@@ -95,6 +95,7 @@ def test_least_budget_brackets_the_global_optimum(measure, target):
 def test_targets_that_are_met_already_or_out_of_reach():
     easy = freight(target=0.2).solve()
     assert (easy.status, easy.objective) == ("optimal", 0)
+    assert freight(**easy.settings).solve().objective == 0
     hopeless = ro.InfrastructureProtection(one_link(), measure="flexibility", period=2, target=0.75).solve()
     assert hopeless.status == "infeasible"
     assert any("at most 0.7." in note for note in hopeless.notes)
