@@ -14,7 +14,6 @@ from typing import Any
 
 import resilopt as ro
 from benchmarks.harness import print_table, shared_path, timed
-from resilopt.assignment import assign
 
 PUBLISHED = {
     "SiouxFalls": 4_231_335.287107,
@@ -32,7 +31,7 @@ def _case(name: str) -> ro.Case:
 def _accuracy(names: list[str]) -> Iterator[dict[str, Any]]:
     for name in names:
         weights = {"length_weight": 0.04, "toll_weight": 0.02} if name == "Chicago-Sketch" else {}
-        ours, seconds, _ = timed(assign, _case(name), **weights)
+        ours, seconds, _ = timed(ro.assign, _case(name), **weights)
         yield {
             "network": name,
             "Beckmann": f"{ours.beckmann:,.6f}",
@@ -66,7 +65,7 @@ def _speed(names: list[str], python: str) -> Iterator[dict[str, Any]]:
     """Our time includes reading the case's tables and making the result's; the peer's is its iteration alone."""
     for name in names:
         case = _case(name)
-        ours, peer = timed(assign, case, gap=_PEER_GAP, repeats=2), _peer(case, python)
+        ours, peer = timed(ro.assign, case, gap=_PEER_GAP, repeats=2), _peer(case, python)
         yield {
             "network": name,
             "seconds": ours.seconds,
@@ -80,7 +79,7 @@ def _speed(names: list[str], python: str) -> Iterator[dict[str, Any]]:
 
 
 def main(quick: bool) -> None:
-    assign(_case("SiouxFalls"))  # compiles the kernels
+    ro.assign(_case("SiouxFalls"))  # compiles the kernels
     print_table("Published Beckmann objectives", _accuracy(["SiouxFalls"] if quick else list(PUBLISHED)))
     python = os.environ.get("AEQUILIBRAE_PYTHON", sys.executable)
     if subprocess.run([python, "-c", "import aequilibrae"], capture_output=True, check=False).returncode:

@@ -10,9 +10,6 @@ import resilopt as ro
 from benchmarks.harness import isolated, print_table, shared_path, timed
 from resilopt.data.hazards import generate_scenarios
 
-# Ten times auto's few seconds would not even build the paper's models.
-_LEAST_FOR_HEDGING = 100.0
-
 
 def six_node(per_hazard: int) -> ro.Case:
     """The bundled example, with the first scenarios of each hazard."""
@@ -51,15 +48,17 @@ def _figures(result: ro.Result) -> dict[str, Any]:
     return {"travel time": result.objective, "bound": result.bound, "gap %": result.gap and 100 * result.gap}
 
 
-def _beside_the_paper(per_hazard: int, segments: int, least: float) -> Iterator[dict[str, Any]]:
+def _beside_the_paper(per_hazard: int, trials: list[tuple[int, float]]) -> Iterator[dict[str, Any]]:
+    """A trial is the number of segments, and the least time that progressive hedging is given."""
     problem = ro.TravelTimeResilience(six_node(per_hazard), budget=3, period=3)
     ours = timed(problem.solve)
-    row = {"scenarios": 3 * per_hazard, "method": "auto", **_figures(ours.value), "seconds": ours.seconds}
-    yield row | {"target": "2 % in 120 s"}
-    limit = max(10 * ours.seconds, least)
-    paper = timed(problem.solve, method="progressive-hedging", segments=segments, time_limit=limit)
-    method = f"progressive-hedging, {segments} segments, {paper.value.summary.get('iterations', 0)} iterations"
-    yield row | {"method": method, **_figures(paper.value), "seconds": paper.seconds, "target": "given 10 × or more"}
+    yield {"method": "auto", **_figures(ours.value), "seconds": ours.seconds, "target": "2 % in 120 s"}
+    for segments, least in trials:
+        limit = max(10 * ours.seconds, least)
+        paper = timed(problem.solve, method="progressive-hedging", segments=segments, time_limit=limit)
+        method = f"progressive-hedging, {segments} segments, {paper.value.summary.get('iterations', 0)} iterations"
+        given = f"given {limit / ours.seconds:.0f} times as long"
+        yield {"method": method, **_figures(paper.value), "seconds": paper.seconds, "target": given}
 
 
 def _solve_sioux_falls(per_hazard: int, behaviour: str, limit: float) -> ro.Result:
@@ -82,10 +81,12 @@ def _sioux_falls_rows(per_hazard: int, limit: float) -> Iterator[dict[str, Any]]
 
 def main(quick: bool) -> None:
     ro.TravelTimeResilience(six_node(1)).solve()  # compiles the kernels
-    sizes = [(1, 2, 2.0)] if quick else [(30, 4, _LEAST_FOR_HEDGING), (1, 2, _LEAST_FOR_HEDGING)]
-    print_table("Six nodes at budget 3 and period 3", (row for size in sizes for row in _beside_the_paper(*size)))
+    # Ten times auto's few seconds do not get the paper's route through its scenarios once, so it gets more too.
+    per_hazard, trials = (1, [(2, 5.0)]) if quick else (30, [(4, 0.0), (2, 240.0)])
+    title = f"Six nodes with {3 * per_hazard} scenarios, at budget 3 and period 3"
+    print_table(title, _beside_the_paper(per_hazard, trials))
     shared_path("data/tntp/SiouxFalls")
-    per_hazard, limit = (1, 3.0) if quick else (10, 90.0)
+    per_hazard, limit = (1, 3.0) if quick else (10, 75.0)
     print_table(f"Sioux Falls with {3 * per_hazard} scenarios", _sioux_falls_rows(per_hazard, limit))
 
 

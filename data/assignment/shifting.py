@@ -53,7 +53,7 @@ def balance(costs: Costs, trips: Trips, routes: Routes, background: Floats, enou
     first, start, arcs, carried = routes
     flow = loaded(routes, background)
     cost, slope = priced(costs, flow)
-    choosing = np.flatnonzero(first[1:] - first[:-1] > 1)
+    choosing = [pair for pair in range(len(first) - 1) if first[pair + 1] - first[pair] > 1]
     sign, differing = np.zeros(len(flow)), np.empty(len(flow), np.int64)
 
     def route_cost(pair: int, route: int) -> float:

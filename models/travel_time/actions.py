@@ -95,7 +95,7 @@ def action_variables(model: pyo.Block, inputs: TravelTimeInputs) -> Iterator[tup
     for s, a in np.argwhere(offered.repair):
         yield "repair", (s, a), model.scenario[inputs.scenarios.ids[s]].repair[links[a]]
     for h, node in enumerate(model.node.values()):
-        for a in np.flatnonzero(offered.prepare[h]):
+        for a in np.flatnonzero(offered.prepare[h]).tolist():
             yield "prepare", (h, a), node.prepare[links[a]]
 
 

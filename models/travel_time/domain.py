@@ -10,7 +10,7 @@ from resilopt.data.network import Floats
 from resilopt.models.travel_time.inputs import TravelTimeInputs
 
 _SAMPLE_GAP = 1e-6
-_MARGIN = 0.05
+_MARGIN = 0.1
 _CEILING_FACTOR = 4
 _FIRST_OPENING = 1 / 8
 
@@ -39,22 +39,25 @@ class Domain:
 
 
 def domain_of(inputs: TravelTimeInputs, scenario: int) -> Domain:
-    """Capacities span what the budget can buy, in equal ratios. Flows span what true equilibria reach.
+    """Capacities span what the budget can buy, in equal ratios. Flows span what true equilibria reach, and a margin.
 
-    One more piece at each end of the flows leads to their hard limits, so that no plan is ruled out.
+    Letting flows run to their hard limits would allow times so long that the solver could hardly find a solution.
     """
     situation, segments, link = inputs.situations[scenario], inputs.settings.segments, inputs.traffic.network.arcs.link
     least, most = inputs.damaged[scenario], inputs.most_capacity[scenario]
+    costs = inputs.traffic.costs
     samples = _extreme_equilibria(inputs, scenario)
     seen, total = np.array([loading.flow for loading in samples]), situation.trips.demand.sum()
+    # Arcs of constant time have no one equilibrium flow.
+    seen = np.vstack([seen, *(np.where(costs.delay > 0, seen[0], situation.background + end) for end in (0, total))])
     longest = max(np.minimum(each.trip_costs, situation.trips.penalty).max(initial=0.0) for each in samples)
     busiest = max(each.arc_costs[each.flow > 0].max(initial=0.0) for each in samples)
     penalty = inputs.traffic.penalty if np.isfinite(situation.trips.penalty).any() else 0.0
     return Domain(
-        inputs.traffic.costs,
+        costs,
         [_flow_axis(x, base, base + total, segments) for x, base in zip(seen.T, situation.background, strict=True)],
         [_capacity_axis(low, high, segments) for low, high in zip(least[link], most[link], strict=True)],
-        _CEILING_FACTOR * float(max(longest, busiest, penalty, inputs.traffic.costs.free.max())),
+        _CEILING_FACTOR * float(max(longest, busiest, penalty, costs.free.max())),
     )
 
 
@@ -73,9 +76,7 @@ def _flow_axis(seen: Floats, least: float, most: float, segments: int) -> list[f
     if most <= least:
         return [float(least)]
     margin = _MARGIN * max(seen.max() - least, _MARGIN * (most - least))
-    low = seen.min() - margin if seen.min() - 2 * margin > least else least
-    high = seen.max() + margin if seen.max() + 2 * margin < most else most
-    return sorted({float(least), *np.linspace(low, high, segments + 1).tolist(), float(most)})
+    return list(np.linspace(max(seen.min() - margin, least), min(seen.max() + margin, most), segments + 1).tolist())
 
 
 def _capacity_axis(least: float, most: float, segments: int) -> list[float]:

@@ -44,7 +44,7 @@ def descend(search: Search, plan: Plan) -> None:
 
 def _near(search: Search, work: Actions, radius: float) -> tuple[Actions, Actions]:
     """Expansion and preparation stay near `work`. The others are held through the capacities."""
-    steps = (radius * (1 + work.expand), np.inf, 2 * radius, np.inf)
+    steps: list[Floats | float] = [radius * (1 + work.expand), np.inf, 2 * radius, np.inf]
     low = Actions(*(np.maximum(end, now - step) for end, now, step in zip(search.box[0], work, steps, strict=True)))
     high = Actions(*(np.minimum(end, now + step) for end, now, step in zip(search.box[1], work, steps, strict=True)))
     return low, high

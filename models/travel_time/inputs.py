@@ -139,7 +139,7 @@ class TravelTimeInputs:
 
 def affordable(amount: float | Floats, price: Floats) -> Floats:
     """How many units `amount` pays for; no end of them where they are free."""
-    return np.divide(amount, price, out=np.full(np.shape(price), np.inf), where=price > 0)
+    return np.asarray(np.divide(amount, price, out=np.full(np.shape(price), np.inf), where=price > 0))
 
 
 def read_inputs(reader: Reader, settings: TravelTimeSettings) -> TravelTimeInputs:

@@ -24,7 +24,7 @@ def build(inputs: TravelTimeInputs) -> pyo.ConcreteModel:
 def program(inputs: TravelTimeInputs) -> StochasticProgram:
     """The three-stage tree: mitigation, then preparation once the hazard is known, then each scenario's repairs."""
     ids, arcs, segments = inputs.scenarios.ids, len(inputs.traffic.graph.tail), inputs.settings.segments
-    per_arc = (segments + 3) * (segments + 1) + 6 * len(set(inputs.traffic.trips.origin))
+    per_arc = (segments + 1) ** 2 + 6 * len(set(inputs.traffic.trips.origin))
     refuse_if_too_large(
         len(ids) * arcs * per_arc, 6 * len(ids) * arcs * per_arc, "Use method auto, which has no flows."
     )

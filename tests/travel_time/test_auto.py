@@ -3,7 +3,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import resilopt as ro
 from benchmarks.six_node import draw
@@ -23,20 +22,20 @@ def solved(case, **settings):
 @pytest.mark.parametrize(("behaviour", "total"), [("pue", 795), ("ue", 758.1818181818)])
 def test_detour_by_hand(behaviour, total):
     result = solved("detour", behaviour=behaviour)
-    assert (result.objective, result.bound, result.status) == (approx(total), approx(total), "optimal")
-    assert (result.summary["travel_time_pue"], result.summary["travel_time_ue"]) == approx((795, 758.1818181818))
+    assert (result.objective, result.bound, result.status) == (pytest.approx(total), pytest.approx(total), "optimal")
+    assert (result.summary["travel_time_pue"], result.summary["travel_time_ue"]) == pytest.approx((795, 758.1818181818))
 
 
 def test_both_resiliences():
     summary = solved("detour").summary
-    assert summary["resilience"] == approx((570 / 760 + 570 / 830) / 2)
-    assert summary["resilience_of_mean"] == approx(570 / 795)
+    assert summary["resilience"] == pytest.approx((570 / 760 + 570 / 830) / 2)
+    assert summary["resilience_of_mean"] == pytest.approx(570 / 795)
 
 
 @pytest.mark.parametrize(("budget", "best_known"), [(0, 2060.2018208), (4, 992.5830409)])
 def test_corridor(budget, best_known):
     result = solved("corridor", budget=budget)
-    assert result.objective == approx(best_known, rel=1e-5)
+    assert result.objective == pytest.approx(best_known, rel=1e-5)
     assert 0.99 * best_known <= result.bound <= best_known * (1 + 1e-9)
 
 
@@ -50,7 +49,7 @@ def test_corridor(budget, best_known):
 )
 def test_budget_and_period_limit_a_repair(settings, capacity):
     result = solved(one_bridge(response_cost=5, response_time=10), **settings)
-    assert result.objective == approx(10 * (1 + 10 / capacity))
+    assert result.objective == pytest.approx(10 * (1 + 10 / capacity))
 
 
 def test_preparation_against_a_fine_grid():
@@ -58,7 +57,7 @@ def test_preparation_against_a_fine_grid():
     result = solved(one_bridge(response_cost=5, preparedness_cost=0.9), budget=2, prepared_factor=0.5, gap=1e-4)
     p = np.linspace(0, 1, 1001)
     best = (10 * (1 + 10 / (2 + 8 * (2 - 0.9 * p) / (4 - 2 * p)))).min()
-    assert (result.objective, result.status) == (approx(best), "optimal")
+    assert (result.objective, result.status) == (pytest.approx(best), "optimal")
     assert result.bound <= best * (1 + 1e-9)
 
 
@@ -78,24 +77,24 @@ def test_retrofit_is_paid_for_whichever_hazard_comes():
     tables["scenarios"] = pd.DataFrame({"scenario": ["q", "f"], "hazard": ["quake", "flood"], "probability": 0.5})
     tables["damage"] = pd.DataFrame({"scenario": ["q", "f"], "link": "bridge", "capacity": 2})
     tables["actions"] = pd.DataFrame({"link": "bridge", "hazard": ["quake", "flood"], "retrofit_cost": 4})
-    assert solved(ro.load_case(tables), budget=4).objective == approx(10 * (1 + 10 / 6), rel=1e-4)
+    assert solved(ro.load_case(tables), budget=4).objective == pytest.approx(10 * (1 + 10 / 6), rel=1e-4)
 
 
 def test_braess_shortcut_is_left_closed():
     case = braess({"shut": {"shortcut": 0}}, actions=pd.DataFrame({"link": ["shortcut"], "response_cost": [1]}))
     result = solved(case, budget=5, behaviour="ue")
-    assert result.objective == approx(6 * 83)
+    assert result.objective == pytest.approx(6 * 83)
     assert result.tables["repairs"].empty
 
 
 def test_a_cut_off_pair_is_charged_until_a_repair_beats_the_penalty():
     case = one_bridge(left=0, response_cost=10)
     closed = solved(case, budget=0)
-    assert (closed.objective, closed.summary["unserved"], closed.summary["penalty"]) == approx((200, 10, 20))
+    assert (closed.objective, closed.summary["unserved"], closed.summary["penalty"]) == pytest.approx((200, 10, 20))
     assert any("10 trips are cut off" in note for note in closed.notes)
-    assert solved(case, budget=5).objective == approx(30)
+    assert solved(case, budget=5).objective == pytest.approx(30)
     # At capacity 1, four trips make the time 5, and the others give up.
-    assert solved(case, budget=1, penalty=5).objective == approx(50)
+    assert solved(case, budget=1, penalty=5).objective == pytest.approx(50)
 
 
 def test_a_closed_link_of_constant_time_is_reopened():
@@ -114,7 +113,7 @@ def test_no_random_plan_beats_the_result_or_its_bound(seed):
     assert result.bound <= result.objective <= best * (1 + 1e-6)
     assert result.tables["scenarios"]["cost"].max() <= 3 + 1e-9
     assert (result.tables["repairs"]["time"] <= 3 + 1e-9).all()
-    assert problem.evaluate(result).objective == approx(result.objective, rel=1e-9)
+    assert problem.evaluate(result).objective == pytest.approx(result.objective, rel=1e-9)
 
 
 def test_units_do_not_matter():
@@ -125,7 +124,7 @@ def test_units_do_not_matter():
             if scale := scales.get(column, 1e8 if column.endswith("_cost") else 0):
                 table[column] = pd.to_numeric(table[column]) * scale
     result = solved(ro.load_case(tables), budget=4e8, period=3)
-    assert (result.objective, result.status) == (approx(992.5830409 * 6e4, rel=1e-5), "optimal")
+    assert (result.objective, result.status) == (pytest.approx(992.5830409 * 6e4, rel=1e-5), "optimal")
 
 
 @pytest.mark.parametrize("budget", [0.01, 3])
@@ -141,7 +140,7 @@ def test_damage_that_leaves_a_thousandth(budget):
 def test_six_node_is_proven_within_two_percent():
     result = solved(ro.load_case("example:six-node"))
     assert result.gap <= 0.02
-    assert result.summary["travel_time_intact"] == approx(37_337.60, abs=0.005)
+    assert result.summary["travel_time_intact"] == pytest.approx(37_337.60, abs=0.005)
 
 
 def test_six_node_scenarios_come_from_their_seed():

@@ -4,9 +4,13 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pytest import approx
 
 import resilopt as ro
+from resilopt.models.travel_time.actions import action_variables
+from resilopt.models.travel_time.evaluator import Evaluator
+from resilopt.models.travel_time.improving import random_plan
+from resilopt.models.travel_time.model import build
+from resilopt.models.travel_time.plan import capacities, work_of
 from resilopt.solvers import Run, solve_model
 from tests.assignment.roads import road_case
 from tests.support import CASES, mpiexec
@@ -24,14 +28,25 @@ def corridor(**settings):
 def test_the_model_is_exact_for_linear_times(behaviour, total, solver):
     model = ro.TravelTimeResilience(ro.load_case(CASES / "detour"), behaviour=behaviour).build()
     assert any(model.component_data_objects(pyo.SOSConstraint))
-    assert solve_model(model, Run(solver=solver)).objective == approx(total)
+    assert solve_model(model, Run(solver=solver)).objective == pytest.approx(total)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_with_nothing_to_spend_the_model_matches_the_assignment(seed):
     problem = ro.TravelTimeResilience(random_case(seed), budget=0, behaviour=["ue", "pue"][seed % 2])
     result = problem.solve(method="extensive")
-    assert result.summary["model_objective"] == approx(result.objective, rel=0.01)
+    assert result.summary["model_objective"] == pytest.approx(result.objective, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 7, 19])
+def test_the_domain_admits_random_plans_and_times_them_closely(seed):
+    inputs = ro.TravelTimeResilience(random_case(seed), budget=3, period=3, behaviour="ue")._inputs
+    plan = random_plan(inputs, np.random.default_rng(seed))
+    model, work = build(inputs), work_of(plan)
+    for action, place, variable in action_variables(model, inputs):
+        variable.fix(getattr(work, action)[place])
+    true = Evaluator(inputs, Run()).expected(capacities(inputs, plan))
+    assert solve_model(model, Run(gap=1e-2)).objective == pytest.approx(true, rel=0.05)
 
 
 def test_two_way_links_and_a_cut_off_pair():
@@ -39,13 +54,13 @@ def test_two_way_links_and_a_cut_off_pair():
         [("ab", "a", "b", 10, 1, 1, 1)], [("a", "b", 10), ("b", "a", 5)], {"hit": {"ab": 5}, "cut": {"ab": 0}}
     )
     problem = ro.TravelTimeResilience(case.with_tables(links=case.tables["links"].assign(directed=False)), penalty=7)
-    assert solve_model(problem.build()).objective == approx((10 * 3 + 5 * 2 + 15 * 7) / 2)
+    assert solve_model(problem.build()).objective == pytest.approx((10 * 3 + 5 * 2 + 15 * 7) / 2)
 
 
 def test_the_model_converges_as_segments_are_added():
     case = one_bridge(left=0, response_cost=10)
     values = [solve_model(ro.TravelTimeResilience(case, budget=5, segments=n).build()).objective for n in (2, 8)]
-    assert values == approx([30, 30], rel=1e-3)  # the budget's capacity is a breakpoint
+    assert values == pytest.approx([30, 30], rel=1e-3)  # the budget's capacity is a breakpoint
     errors = []
     for segments in (2, 16):
         model = ro.TravelTimeResilience(case, budget=5, segments=segments).build()
@@ -57,7 +72,7 @@ def test_the_model_converges_as_segments_are_added():
 def test_extensive_is_scored_truly_and_bounded_by_the_relaxation():
     result = corridor(segments=2).solve(method="extensive")
     assert result.bound <= CORRIDOR_BEST <= result.objective <= 1.1 * CORRIDOR_BEST
-    assert result.summary["model_objective"] != approx(result.objective, rel=1e-3)
+    assert result.summary["model_objective"] != pytest.approx(result.objective, rel=1e-3)
     assert result.tables["scenarios"]["cost"].max() <= 4 + 1e-9
 
 
@@ -68,7 +83,7 @@ def test_own_constraints_count():
     model.ready = pyo.Constraint(expr=model.node["flood"].prepare["bridge"] == 1)
     plan = problem.solve(model=model).tables["plan"].set_index(["action", "link"])
     assert plan.loc[("expand", "ridge"), "level"] >= 0.1 - 1e-7
-    assert plan.loc[("prepare", "bridge"), ["hazard", "level"]].tolist() == ["flood", approx(1)]
+    assert plan.loc[("prepare", "bridge"), ["hazard", "level"]].tolist() == ["flood", pytest.approx(1)]
     model.too_much = pyo.Constraint(expr=model.expand["ridge"] >= 0.4)
     assert problem.solve(model=model).status == "infeasible"
 

@@ -1,6 +1,5 @@
 import pandas as pd
 import pytest
-from pytest import approx
 
 import resilopt as ro
 from resilopt.views.travel_time import VIEW
@@ -23,9 +22,11 @@ def test_a_plan_is_priced_by_the_printed_equations(corridor):
     result = ro.TravelTimeResilience(corridor, budget=9).evaluate(plan)
     effort = 1.1 * (1 - 0.3 * 0.5) * 11 / 12 * 0.3
     (repair,) = result.tables["repairs"].itertuples()
-    assert (repair.cost, repair.time, repair.capacity) == approx((4.5 * effort, 9 * effort, 1.1 * (1 + 11 * 0.5)))
+    assert (repair.cost, repair.time, repair.capacity) == pytest.approx(
+        (4.5 * effort, 9 * effort, 1.1 * (1 + 11 * 0.5))
+    )
     ahead = 14 * 0.1 + 7 * 1.1 * 0.2
-    assert result.tables["scenarios"]["cost"].tolist() == approx(
+    assert result.tables["scenarios"]["cost"].tolist() == pytest.approx(
         [ahead + 0.25 + repair.cost, ahead + 0.25, ahead, ahead]
     )
     assert result.status == "feasible"
@@ -65,7 +66,7 @@ def test_a_malformed_plan_is_refused(corridor, plan, message):
 
 def test_a_budget_is_needed_only_to_solve(corridor):
     problem = ro.TravelTimeResilience(corridor)
-    assert problem.evaluate({}).objective == approx(2060.2018208)
+    assert problem.evaluate({}).objective == pytest.approx(2060.2018208)
     with pytest.raises(ro.UsageError, match="needs a budget"):
         problem.solve()
 
@@ -104,6 +105,6 @@ def test_a_saved_result_can_be_shown_and_scored_again(tmp_path, budget):
     report = problem.solve().save(tmp_path / "out").read_text()
     result = ro.load_result(tmp_path / "out")
     assert "^<b>" not in report
-    assert problem.evaluate(result).objective == approx(result.objective)
+    assert problem.evaluate(result).objective == pytest.approx(result.objective)
     assert ("retrofit against" in VIEW.sentences(result)[0]) == bool(budget)
     assert result.plot("distribution").axes[0].get_xlabel() == "resilience"
