@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 _TOLERANCE = 1e-6
+_ORIGIN = (0, 0)  # often listed to close the outline
 
 
 class Side(NamedTuple):
@@ -19,9 +20,9 @@ class Side(NamedTuple):
 
 def runway_sides(corners: pd.DataFrame) -> list[Side]:
     """The sides through these corners, squared off to both axes."""
-    points = sorted(set(zip(corners["arrivals"], corners["departures"], strict=True)), key=lambda p: (p[0], -p[1]))
+    points = set(zip(corners["arrivals"], corners["departures"], strict=True))
     sides = [Side(1, 0, max(x for x, _ in points)), Side(0, 1, max(y for _, y in points))]
-    for (x, y), (next_x, next_y) in pairwise(points):
+    for (x, y), (next_x, next_y) in pairwise(sorted(points - {_ORIGIN}, key=lambda point: (point[0], -point[1]))):
         if next_x > x and next_y < y:
             price = (y - next_y) / (next_x - x)
             sides.append(Side(price, 1, price * x + y))
@@ -39,7 +40,7 @@ def dents(corners: pd.DataFrame) -> Iterator[tuple[int, float]]:
             for (left_x, left_y), (right_x, right_y) in combinations(sorted(points), 2)
             if left_x < x < right_x
         ]
-        if x < most and y < max(heights) - _TOLERANCE:
+        if (x, y) != _ORIGIN and x < most and y < max(heights) - _TOLERANCE:
             yield row, max(heights)
 
 

@@ -1,6 +1,7 @@
 """The flow model of the whole airfield, compiled once for a weather and re-solved for each state of the pavement."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,7 @@ class Flows:
         solver.set_costs(choices, 0)
         if solution.values is None or solution.objective is None or run.stopped:
             return None
-        return as_set(np.compress(solution.values[choices], damaged).tolist()), solution.objective
+        return as_set(compress(damaged, solution.values[choices])), solution.objective
 
     def _restrict(self, closed: Segments, configuration: str | None) -> None:
         is_open = [not closed >> segment & 1 for segment in range(len(self._works))]

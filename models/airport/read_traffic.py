@@ -161,7 +161,7 @@ def _check_envelopes(reader: Reader, envelopes: pd.DataFrame) -> None:
     for column in ("runway", "configuration"):
         for (name, visibility), corners in envelopes.groupby([column, "visibility"]):
             for row, departures in dents(corners):
-                problem = f"the {visibility} envelope of {column} {name!r} is not concave at this corner"
+                problem = f"the {visibility} envelope of {column} {name!r} is not concave, or rises, at this corner"
                 remedy = f"Raise its departures to {departures:.8g} or more, or remove the row."
                 reader.fault(tables.ENVELOPES, row, "departures", problem, remedy)
 

@@ -80,7 +80,7 @@ class Staffing:
         return treatments[: contracts[0] + 1] if contracts else treatments
 
     def _lacking(self, hours: Floats) -> Ints:
-        needed = np.ceil(hours / (self._works.period * LEEWAY)).astype(np.int64)
+        needed: Ints = np.ceil(hours / (self._works.period * LEEWAY)).astype(np.int64)
         return np.maximum(needed - self._resources.owned, 0)
 
     def _share_out(self, trial: Arrangement) -> bool:

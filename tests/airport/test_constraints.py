@@ -75,6 +75,7 @@ def test_routes_are_derived():
 def test_runway_envelope_by_visibility(visibility, served):
     # VFR is best at its corner (4, 4). IFR trades 2 departures for an arrival: 5 departures leave half an arrival.
     envelopes = "runway,visibility,arrivals,departures; R,VFR,0,6; R,VFR,4,4; R,VFR,6,0; R,IFR,0,6; R,IFR,3,0"
+    envelopes += "; R,IFR,0,0"  # the origin may close an outline
     assert movements(strip(envelopes=envelopes, weather=f"weather,visibility; dry,{visibility}")) == served
 
 
