@@ -44,8 +44,8 @@ def cycle_ga(size: int, parameters: Parameters, values_of: Valuer, random: Gener
     values = values_of(orders)
     while True:
         yield values.min()
-        rivals = random.integers(len(orders), size=(2, count, 2))
-        mothers, fathers = orders[np.where(values[rivals[0]] <= values[rivals[1]], *rivals).T]
+        one, rival = random.integers(len(orders), size=(2, 2, count))
+        mothers, fathers = orders[np.where(values[one] <= values[rival], one, rival)]
         for child, father in zip(mothers, fathers, strict=True):
             if random.random() < parameters.crossover_rate:
                 _cross_cycles(child, father)

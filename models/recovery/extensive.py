@@ -18,7 +18,7 @@ def solve(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome
     doubts = []
     if not steps.exact:
         doubts.append(f"Times were rounded up to steps of {steps.length:g}, so the model's bound does not hold.")
-    if steps.count < math.floor(steps.jobs.latest_end()) and inputs.settings.objective != "trt":
+    if steps.total < math.floor(steps.jobs.latest_end()) and inputs.settings.objective != "trt":
         doubts.append("model_span leaves out the schedules that end later, so the model's bound does not hold.")
     if hasattr(model, "ratio"):
         outcome = _dinkelbach(inputs, model, run.within(silent=bool(doubts)))
@@ -35,7 +35,8 @@ def solve(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome
 def plan_in(inputs: RecoveryInputs, model: pyo.ConcreteModel) -> Plan:
     jobs = inputs.jobs
     start = jobs.release.copy()
-    start[: jobs.free] = np.round([pyo.value(model.start[bridge]) * jobs.ticks for bridge in inputs.ids[: jobs.free]])
+    steps = [sum(started.value < 0.5 for started in model.started[bridge, :]) for bridge in inputs.ids[: jobs.free]]
+    start[: jobs.free] = np.round(np.array(steps) * steps_of(inputs).length * jobs.ticks)
     return Plan(jobs.order_of(start + jobs.duration), start + jobs.duration)
 
 

@@ -6,6 +6,7 @@ The bound therefore always holds; the order returned attains it when nothing was
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from resilopt.data.network import Flags, Floats, Ints
 from resilopt.models.recovery.dispatch import Jobs, soonest_end
@@ -132,7 +133,7 @@ def _pack(sizes: Ints, room: Ints, nodes: int) -> tuple[int, Ints]:
 
 
 @njit(cache=True)
-def _fillable(sizes: Ints, most: int) -> Ints:
+def _fillable(sizes: Ints, most: int) -> NDArray[np.int32]:
     """How much of each room the jobs from each one on can fill; no rows if that table would be too large."""
     if len(sizes) * most > _MOST_TABLE:
         return np.zeros((0, 0), dtype=np.int32)

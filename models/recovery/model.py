@@ -21,9 +21,10 @@ def build(inputs: RecoveryInputs) -> pyo.ConcreteModel:
         raise UsageError(f"The objective {objective} has no linear model. Use method auto, or another objective.")
     if inputs.settings.samples:
         raise UsageError("The Pyomo model takes repair times as known. Drop the setting samples, or use method auto.")
-    refuse_if_too_large(steps.count * len(inputs.ids), 8 * steps.count * len(inputs.ids), TOO_LARGE)
+    refuse_if_too_large(steps.total * len(inputs.ids), 8 * steps.total * len(inputs.ids), TOO_LARGE)
     model = pyo.ConcreteModel(name="recovery")
     add_starts(model, inputs, steps)
+    add_times(model, inputs, steps)
     add_crew_limit(model, inputs, steps)
     add_precedence(model, inputs, steps)
     if objective in ("srt", "weighted") or not steps.jobs.plain:
@@ -46,7 +47,7 @@ def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -
     Bounds keep earliest starts, and hold the repairs that have begun. The values start as "busiest bridge first".
     """
     jobs, ids = steps.jobs, inputs.ids
-    model.bridges, model.steps = pyo.Set(initialize=ids), pyo.RangeSet(0, steps.count - 1)
+    model.bridges, model.steps = pyo.Set(initialize=ids), pyo.RangeSet(0, steps.total - 1)
     model.started = pyo.Var(model.bridges, model.steps, domain=pyo.Binary)
     first = jobs.finishes(inputs.busiest_first) - jobs.duration
     for (job, bridge), t in product(enumerate(ids), model.steps):
@@ -56,24 +57,30 @@ def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -
     length = dict(zip(ids, jobs.duration.astype(int).tolist(), strict=True))
 
     def done(model: pyo.ConcreteModel, bridge: str, t: int) -> Any:
-        return model.started[bridge, min(t - length[bridge], steps.count - 1)] if t >= length[bridge] else 0
+        return model.started[bridge, min(t - length[bridge], steps.total - 1)] if t >= length[bridge] else 0
 
-    model.done = pyo.Expression(model.bridges, pyo.RangeSet(0, steps.count), rule=done)
+    model.done = pyo.Expression(model.bridges, pyo.RangeSet(0, steps.total), rule=done)
     model.stays_started = pyo.Constraint(
-        model.bridges, pyo.RangeSet(1, steps.count - 1), rule=lambda m, b, t: m.started[b, t - 1] <= m.started[b, t]
+        model.bridges, pyo.RangeSet(1, steps.total - 1), rule=lambda m, b, t: m.started[b, t - 1] <= m.started[b, t]
     )
-    if (jobs.release + jobs.duration > steps.count).any():
+    if (jobs.release + jobs.duration > steps.total).any():
         raise UsageError("model_span ends before a repair can. Raise it, or drop it.")
-    model.in_time = pyo.Constraint(ids[: jobs.free], rule=lambda m, b: m.done[b, steps.count] == 1)
-    model.start = pyo.Expression(
-        model.bridges, rule=lambda m, b: steps.length * sum(1 - m.started[b, t] for t in m.steps)
+    model.in_time = pyo.Constraint(ids[: jobs.free], rule=lambda m, b: m.done[b, steps.total] == 1)
+
+
+def add_times(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
+    """start_time:  start[b] = step·Σ_t (1 − started[b, t]);  finish[b] = start[b] + its repair time"""
+    length = dict(zip(inputs.ids, (steps.length * steps.jobs.duration).tolist(), strict=True))
+    model.start = pyo.Var(model.bridges, domain=pyo.NonNegativeReals)
+    model.start_time = pyo.Constraint(
+        model.bridges, rule=lambda m, b: m.start[b] == steps.length * sum(1 - m.started[b, t] for t in m.steps)
     )
-    model.finish = pyo.Expression(model.bridges, rule=lambda m, b: m.start[b] + steps.length * length[b])
+    model.finish = pyo.Expression(model.bridges, rule=lambda m, b: m.start[b] + length[b])
 
 
 def add_crew_limit(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
     """crew_limit:  Σ_b started[b, t] − done[b, t] ≤ the crews in step t, less those on repairs that have begun"""
-    free, crews = inputs.ids[: steps.jobs.free], steps.jobs.crews_at(np.arange(float(steps.count))).tolist()
+    free, crews = inputs.ids[: steps.jobs.free], steps.jobs.crews_at(np.arange(float(steps.total))).tolist()
     model.crew_limit = pyo.Constraint(
         model.steps if free else [], rule=lambda m, t: sum(m.started[b, t] - m.done[b, t] for b in free) <= crews[t]
     )
@@ -111,7 +118,7 @@ def add_no_idling(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps
             model.all_taken[t, u] = there * model.full[t, u] <= running
     for job in range(jobs.free):
         waited_for = [ids[before] for before in jobs.waits[jobs.waits[:, 0] == job, 1]]
-        for t in range(int(jobs.release[job]), steps.count):
+        for t in range(int(jobs.release[job]), steps.total):
             idle = 1 - model.started[ids[job], t] - sum(1 - model.done[before, t] for before in waited_for)
             model.no_idling[ids[job], t] = idle <= sum(model.full[t, u] for u in ahead[t] if u < t + length[job])
 
@@ -143,7 +150,7 @@ def add_loss(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> 
         relief = growth * drop * math.expm1(rate * steps.length * t) / rate * (1 - model.unfinished[t])
         model.compounding[t] = model.owed[t] >= (1 + growth) * before + growth / rate * model.shortfall[t] - relief
         model.never_repaid[t] = model.owed[t] >= before
-    model.objective = pyo.Objective(expr=model.owed[steps.count - 1])
+    model.objective = pyo.Objective(expr=model.owed[steps.total - 1])
 
 
 def add_skew(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
@@ -155,7 +162,7 @@ def add_skew(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> 
     """
     goal, horizon = inputs.goal, inputs.horizon
     weight, whole = goal.trt_weight if inputs.settings.objective == "weighted" else 0.0, goal.intact * horizon or 1.0
-    edges = np.minimum(np.arange(steps.count + 1) * steps.length, horizon)
+    edges = np.minimum(np.arange(steps.total + 1) * steps.length, horizon)
     areas, moments = (np.diff(edges) / whole).tolist(), (np.diff(edges**2) / 2 / whole).tolist()
     first = curve_of(inputs, inputs.jobs.finishes(inputs.busiest_first), inputs.service)
     model.ratio = pyo.Param(initialize=first.figures[inputs.settings.objective], mutable=True)

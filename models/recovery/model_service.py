@@ -42,16 +42,16 @@ def add_service(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) 
 
 
 def _by_chains(service: PathwayService, steps: Steps) -> Filler:
-    terms = len(service.polynomial.weights) * steps.count
+    terms = len(service.polynomial.weights) * steps.total
     refuse_if_too_large(terms, 7 * terms, TOO_LARGE)  # before the chains, which are slow to lay out for a city
     chains = ProductChains(service.polynomial, service.low, np.ones(len(service.low)))
-    refuse_if_too_large(len(chains.stretches) * steps.count, 7 * len(chains.stretches) * steps.count, TOO_LARGE)
+    refuse_if_too_large(len(chains.stretches) * steps.total, 7 * len(chains.stretches) * steps.total, TOO_LARGE)
     return chains.add_to
 
 
 def _add_capacities(block: pyo.Block, service: FlowService, inputs: RecoveryInputs, done: Sequence[Any]) -> list[Any]:
     """damage_limit:  capacity[l] ≤ its whole capacity·(low[b] + (1 − low[b])·done[b]), for each bridge b on it"""
-    link_ids, capacity = inputs.road.network.link_ids, service.size.tolist()
+    link_ids, capacity = inputs.road.network.link_ids, list[Any](service.size.tolist())
     block.capacity = pyo.Var([link_ids[link] for link in np.unique(service.link)], domain=pyo.NonNegativeReals)
     block.damage_limit = pyo.Constraint(inputs.ids)
     for bridge, link, low, whole in zip(inputs.ids, service.link, service.low.tolist(), done, strict=True):
@@ -62,7 +62,7 @@ def _add_capacities(block: pyo.Block, service: FlowService, inputs: RecoveryInpu
 
 def _by_flows(service: FlowService, inputs: RecoveryInputs, steps: Steps) -> Filler:
     """A copy of the max-flow model in each step."""
-    refuse_if_flows_too_many(inputs.road, steps.count, TOO_LARGE)
+    refuse_if_flows_too_many(inputs.road, steps.total, TOO_LARGE)
     pairs, ways = all_pairs(inputs.road)
     return lambda block, done: (
         ways * add_flows(block, inputs.road.network, pairs, _add_capacities(block, service, inputs, done))
@@ -76,7 +76,7 @@ def _by_cuts(service: FlowService, inputs: RecoveryInputs, steps: Steps) -> Fill
     """
     groups = _groups_of_pairs(service, inputs.jobs)
     rows = [(group, place) for group, (cuts, _) in enumerate(groups) for place in range(len(cuts))]
-    refuse_if_too_large(len(rows) * steps.count, 4 * len(rows) * steps.count, TOO_LARGE)
+    refuse_if_too_large(len(rows) * steps.total, 4 * len(rows) * steps.total, TOO_LARGE)
 
     def fill(block: pyo.Block, done: Sequence[Any]) -> Any:
         capacity = _add_capacities(block, service, inputs, done)

@@ -18,7 +18,7 @@ class Steps(NamedTuple):
 
     jobs: Jobs
     length: float
-    count: int
+    total: int
     exact: bool
 
 
