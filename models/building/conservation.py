@@ -4,8 +4,10 @@ A box has a column per move (see RouteTree) and three rows: the LEAST and the MO
 most NET flow, which is those less the people who come the other way.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 from numba import njit
 
@@ -16,19 +18,24 @@ LEAST, MOST, NET = 0, 1, 2
 MARGIN = 1e-9  # every derived bound is loosened by this, or rounding errors would feed on each other
 OVERLAP = 1e-7  # bounds must cross by this to prove a box empty
 
-_SWEEPS, _SETTLED = 12, 1e-2
+_SWEEPS, _SETTLED = 8, 5e-2
 
 
 class Edges(NamedTuple):
-    """The last node is the sink. The moves that leave node v are leaving[first[v]:first[v + 1]]."""
+    """The last node is the sink. The moves that leave node v are leaving[first[v]:first[v + 1]].
+
+    `order` lists the nodes along the corridors, so that one sweep carries a change far.
+    """
 
     risk: Floats
     crowding: Floats
     supply: Floats
     first: Ints
     leaving: Ints
+    order: Ints
 
 
+@lru_cache(maxsize=256)
 def edges_of(emergency: Emergency) -> Edges:
     network, sink = emergency.network, len(emergency.network.nodes)
     tail = np.append(network.tail, emergency.refuge_node)
@@ -37,7 +44,10 @@ def edges_of(emergency: Emergency) -> Edges:
     leaving = np.argsort(start, kind="stable")
     supply = np.append(emergency.occupants[:sink], -emergency.people)
     first = np.searchsorted(start[leaving], np.arange(sink + 2))
-    return Edges(emergency.edge_risk, emergency.edge_crowding, supply, first, leaving)
+    graph: nx.Graph[int] = nx.Graph(zip(network.tail.tolist(), network.head.tolist(), strict=True))
+    graph.add_nodes_from(range(sink + 1))
+    order = np.array(list(nx.dfs_preorder_nodes(graph)), dtype=np.int64)
+    return Edges(emergency.edge_risk, emergency.edge_crowding, supply, first, leaving, order)
 
 
 def widest_box(emergency: Emergency, available: Flags) -> Floats:
@@ -52,11 +62,12 @@ def widest_box(emergency: Emergency, available: Flags) -> Floats:
 @njit(cache=True)
 def conserve(edges: Edges, box: Floats) -> bool:
     """Narrow the box in place. False if it holds no flow."""
-    count = len(edges.supply)
+    _, _, supply, first, leaving, order = edges
     for sweep in range(_SWEEPS):
         change = 0.0
-        for place in range(count):
-            narrowed = _conserve_at(edges, box, place if sweep & 1 else count - 1 - place)
+        for place in range(len(order)):
+            node = order[place if sweep & 1 else len(order) - 1 - place]
+            narrowed = _conserve_at(box, leaving, first[node], first[node + 1], supply[node])
             if narrowed < 0:
                 return False
             change = max(change, narrowed)
@@ -67,13 +78,12 @@ def conserve(edges: Edges, box: Floats) -> bool:
     return True
 
 
-@njit(cache=True, inline="always")
-def _conserve_at(edges: Edges, box: Floats, node: int) -> float:
+@njit(cache=True)
+def _conserve_at(box: Floats, leaving: Ints, first: int, last: int, supply: float) -> float:
     """The most that a net flow was narrowed by, or −1 for a contradiction."""
-    first, last, supply = edges.first[node], edges.first[node + 1], edges.supply[node]
     net_out = net_in = most_out = most_in = change = 0.0
     for place in range(first, last):
-        out = edges.leaving[place]
+        out = leaving[place]
         back = out ^ 1
         box[NET, out] = min(box[NET, out], box[MOST, out] - box[LEAST, back] + MARGIN)
         box[NET, back] = min(box[NET, back], box[MOST, back] - box[LEAST, out] + MARGIN)
@@ -82,7 +92,7 @@ def _conserve_at(edges: Edges, box: Floats, node: int) -> float:
     if net_out < supply - OVERLAP or net_in < -supply - OVERLAP:
         return -1.0
     for place in range(first, last):
-        out = edges.leaving[place]
+        out = leaving[place]
         back = out ^ 1
         outward = min(box[NET, out], supply + net_in - box[NET, back] + MARGIN)
         inward = min(box[NET, back], net_out - box[NET, out] - supply + MARGIN)
@@ -93,7 +103,7 @@ def _conserve_at(edges: Edges, box: Floats, node: int) -> float:
         # Nobody turns back, so those on this edge came by another or go on by another.
         for other_place in range(first, last if supply >= 0 else first):
             if other_place != place:
-                other = edges.leaving[other_place]
+                other = leaving[other_place]
                 elsewhere = most_out - box[MOST, out] - box[MOST, other]
                 box[LEAST, other] = max(box[LEAST, other], box[LEAST, back] - elsewhere - MARGIN)
                 elsewhere = supply + most_in - box[MOST, back] - box[MOST, other ^ 1]

@@ -1,7 +1,7 @@
 """The best design for people who are directed (SO).
 
-A design's exact value is dear, so the L-shaped method minimises what has been proven of each. The leading design is
-then worked on until it cannot beat the best plan by more than the gap, and the method is asked again.
+A design's exact value is dear, so the L-shaped method minimises what has been proven of each. The designs that it met
+are then worked on until none can beat the best plan by more than the gap, and the method is asked again.
 """
 
 from collections.abc import Sequence
@@ -34,6 +34,7 @@ class Knowledge:
     def __init__(self, emergency: Emergency) -> None:
         self._emergency = emergency
         self._tried: dict[int, Directing] = {}
+        self._designs: dict[int, tuple[bool, ...]] = {}
         self._shaved: set[int] = set()
 
     def directing(self, available: Flags) -> Directing:
@@ -41,11 +42,15 @@ class Knowledge:
         fresh = key not in self._tried
         if fresh:
             self._tried[key] = Directing(self._emergency, available, self._all_routes)
+            self._designs[key] = tuple(available.tolist())
         directing = self._tried[key]
         directing.bound = max(other.bound for superset, other in self._tried.items() if not key & ~superset)
         if fresh and self._all_routes.complete:
             directing.bound_quickly()
         return directing
+
+    def bounds(self) -> dict[tuple[bool, ...], float]:
+        return {self._designs[key]: directing.bound for key, directing in self._tried.items()}
 
     def shaved(self, available: Flags) -> Directing:
         directing = self.directing(available)
@@ -75,20 +80,42 @@ class DirectedSearch:
         search, leader = DesignSearch(inputs, budget), greedy_design(inputs, budget, run)
         if risk_of(inputs, leader, run) < np.inf:
             self._turn(leader, np.full(len(self._known), np.inf))
-        notes = []
-        while self._open() and not run.world.any(run.stopped):
-            everything = np.ones(len(inputs.cost), dtype=bool)
-            limits = spread(run.world, lambda known: known.directing(everything).bound, self._known)  # noqa: B023
-            found = search.solve(self._shaved, limits, leader, run.within(gap=PRECISION / 10, silent=True), self._quick)
+        provable = True
+        while provable and self._open() and not run.world.any(run.stopped):
+            found = search.solve(
+                self._shaved, self._limits(), leader, run.within(gap=PRECISION / 10, silent=True), self._quick
+            )
             self._bound = max(self._bound, found.bound or 0.0)
             run.record(self._value, self._bound)
-            if found.built is None:
-                if self._best is None:
-                    return Outcome(None, found.bound, infeasible=found.infeasible)
-            elif not self._settle(leader := found.built):
-                notes.append(_TOO_MANY_ROUTES)
+            if found.built is None and self._best is None:
+                return Outcome(None, found.bound, infeasible=found.infeasible)
+            if found.built is not None:
+                leader = found.built
+                self._turn(leader, np.zeros(len(self._known)))
+                provable = not self._open() or self._settle_contenders(budget)
+        plan = None if self._best is None else self._plan(self._best)
+        return Outcome(plan, self._bound, notes=[] if provable else [_TOO_MANY_ROUTES])
+
+    def _limits(self) -> list[float]:
+        everything = np.ones(len(self._inputs.cost), dtype=bool)
+        return spread(self._run.world, lambda known: known.directing(everything).bound, self._known)
+
+    def _settle_contenders(self, budget: float) -> bool:
+        """Settle every design met so far, the lowest bound first. False if one's bound cannot be raised."""
+        inputs, world = self._inputs, self._run.world
+        bounds = spread(world, Knowledge.bounds, self._known)
+        shared = set.intersection(*map(set, bounds))
+        for key in sorted(shared, key=lambda key: (inputs.combined([each[key] for each in bounds]), key)):
+            available = np.array(key)
+            built = available & inputs.is_option
+            allowed = inputs.affordable(built, budget) and all(
+                available[site].sum() <= 1 for site in inputs.sites.values()
+            )
+            if world.any(self._run.stopped) or inputs.combined([each[key] for each in bounds]) >= self._aim:
                 break
-        return Outcome(None if self._best is None else self._plan(self._best), self._bound, notes=notes)
+            if allowed and not self._settle(built):
+                return False
+        return True
 
     @property
     def _final_gap(self) -> float:
@@ -98,8 +125,13 @@ class DirectedSearch:
     def _cutoff(self) -> float:
         return self._value * (1 - max(self._gap, self._final_gap))
 
+    @property
+    def _aim(self) -> float:
+        """A little beyond the cutoff, for what the master's own gap takes off."""
+        return self._cutoff * (1 + PRECISION)
+
     def _open(self) -> bool:
-        """Whether the gap is still too wide. It is closed in stages, so that good designs are met before dear proofs."""
+        """Whether the gap is still too wide. It closes in stages, to meet good designs before dear proofs."""
         while self._bound >= self._cutoff and self._gap > self._final_gap:
             self._gap /= 3
         return self._bound < self._cutoff
@@ -114,8 +146,7 @@ class DirectedSearch:
         """Work until the design's bound reaches the cutoff, or time is up. False if it cannot be raised."""
         bounds, values, able = self._turn(built, np.zeros(len(self._known)))
         while not self._run.world.any(self._run.stopped):
-            # A little beyond the cutoff, for what the master's own gap takes off.
-            aim = self._cutoff * (1 + PRECISION)
+            aim = self._aim
             if self._inputs.combined(bounds) >= aim * (1 - PRECISION / 2):
                 break
             targets = self._targets(bounds, values, aim)
@@ -130,24 +161,20 @@ class DirectedSearch:
             likeliest = np.argsort(-np.where(values > aim, values + bounds, 0))[: self._run.world.size]
             return np.where(np.isin(np.arange(len(values)), likeliest) & (values > aim), aim, 0.0)
         probability, gaps = self._inputs.scenarios.probability, np.maximum(values - bounds, 0)
-        slack, share = probability @ values - aim, gaps.copy()
-        for _ in range(len(gaps)):  # slack goes by the root of the gap, and no scenario takes more than its gap
-            share = np.sqrt(gaps)
-            kept = gaps * (probability @ share) <= share * slack
-            slack, gaps = slack - probability @ (gaps * kept), gaps * ~kept
-            if not kept[share > 0].any():
-                break
-        share = np.sqrt(gaps)
-        return np.where((gaps > 0) & (probability > 0), values - share * slack / max(probability @ share, 1e-300), 0.0)
+        share = np.sqrt(gaps) * (probability > 0)
+        slack = probability @ values - aim
+        return np.where(share > 0, values - share * slack / max(probability @ share, PRECISION), 0.0)
 
     def _turn(self, built: Flags, targets: Floats) -> tuple[Floats, Floats, Flags]:
         """Some work on each scenario that is below its target. Return bounds, values, and where work can still help."""
         available = self._inputs.available(built)
 
         def work(scenario: int) -> tuple[float, float, bool, bool]:
-            directing = self._known[scenario].directing(available)
+            known = self._known[scenario]
+            wanted = targets[scenario] > known.directing(available).bound and not self._run.stopped
+            directing = known.shaved(available) if wanted else known.directing(available)
             boxes = directing.boxes
-            if targets[scenario] > directing.bound:
+            if wanted and targets[scenario] > directing.bound:
                 directing.work(targets[scenario], _BOXES_PER_TURN, self._run)
             able = not directing.descents or directing.provable
             return directing.bound, directing.value, able, directing.boxes > boxes

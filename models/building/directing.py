@@ -11,7 +11,7 @@ import numpy as np
 
 from resilopt.data.network import Flags, Floats
 from resilopt.models.building.conservation import LEAST, MOST, NET, widest_box
-from resilopt.models.building.emergency import Emergency
+from resilopt.models.building.emergency import Emergency, Routing
 from resilopt.models.building.equilibrium import equilibrium, least_mean_risk
 from resilopt.models.building.propagation import Rules, propagate, rules_of, scratch_for
 from resilopt.models.building.route_program import RouteProgram
@@ -33,21 +33,26 @@ def routes_to_any_refuge(emergency: Emergency) -> RouteTree:
 
 
 class Directing:
-    """The best `routing` so far, with its highest risk as `value`, and a proven `bound`. The design must be feasible.
+    """The best `routing` so far, a `value` that it does not exceed, and a proven `bound`. The design must be feasible.
 
     `all_routes`, the scenario's tree for every refuge, saves growing one for each design.
     """
 
     def __init__(self, emergency: Emergency, available: Flags, all_routes: RouteTree | None = None) -> None:
         self._emergency, self._available, self._all_routes = emergency, available, all_routes
-        self.routing = equilibrium(emergency, available).routing
-        self.value = emergency.highest_risk(self.routing)
+        self._equilibrium = equilibrium(emergency, available)
+        self._routing: Routing | None = None
+        self.value = self._equilibrium.highest_potential
         self.bound = min(least_mean_risk(emergency, available).mean_risk * (1 - PRECISION / 10), self.value)
         self.boxes = 0
         self.descents = 0
         self._open: list[Floats] = []
         self._ceiling = np.inf  # of the search that left these boxes open
         self._impact = np.zeros(len(emergency.edge_risk))
+
+    @property
+    def routing(self) -> Routing:
+        return self._routing or self._equilibrium.routing
 
     @property
     def provable(self) -> bool:
@@ -126,7 +131,7 @@ class Directing:
         if self._program.highest_risk(point) < self.value * (1 - PRECISION / 10):
             routing = self._program.routing(point)
             if self._emergency.allows(routing, self._available):
-                self.routing, self.value = routing, self._emergency.highest_risk(routing)
+                self._routing, self.value = routing, self._emergency.highest_risk(routing)
 
     def _explore(self, box: Floats, run: Run) -> list[Floats]:
         """What is left of the box, the more promising part last."""

@@ -1,11 +1,12 @@
 """The best design for people who choose their own routes (UE)."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from resilopt.data.network import Flags, Floats
 from resilopt.decomposition.running import spread
+from resilopt.models.building.emergency import Emergency
 from resilopt.models.building.equilibrium import Flow, equilibrium
 from resilopt.models.building.inputs import BuildingInputs
 from resilopt.models.building.master import DesignSearch, Estimate
@@ -49,8 +50,7 @@ def greedy_design(inputs: BuildingInputs, budget: float, run: Run) -> Flags:
     built = np.zeros(len(inputs.cost), dtype=bool)
     allowed = inputs.is_option & (inputs.cost <= budget)
     while allowed.any():
-        available = inputs.available(built)
-        worths = spread(run.world, lambda e, available=available: _worth(equilibrium(e, available)), inputs.emergencies)  # type: ignore[misc]
+        worths = spread(run.world, partial(_worth, inputs.available(built)), inputs.emergencies)
         rescue, relief = np.sum(worths, axis=0)
         if not rescue.any() and run.world.any(run.stopped):
             break
@@ -63,9 +63,9 @@ def greedy_design(inputs: BuildingInputs, budget: float, run: Run) -> Flags:
     return built
 
 
-def _worth(flow: Flow) -> tuple[Floats, Floats]:
+def _worth(available: Flags, emergency: Emergency) -> tuple[Floats, Floats]:
     """For each refuge, the stranded whom it could take, and roughly the risk that it could save."""
-    emergency, rescue = flow.emergency, np.zeros(len(flow.intake))
+    flow, rescue = equilibrium(emergency, available), np.zeros(len(available))
     if flow.feasible:
         return rescue, flow.refuge_price * np.minimum(emergency.capacity, flow.intake.max())
     for area in flow.trapped_areas():

@@ -20,7 +20,8 @@ def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, impact: F
     while True:
         before = size_of(box)
         for edge in range(len(impact) - 1, -1, -1):
-            if (twin := _twin(rules, box, edge)) >= 0:
+            twin = _twin(rules, box, edge)
+            if twin >= 0:
                 impact[edge] = impact[twin]
                 continue
             for move in range(2 * edge, 2 * edge + 2):
