@@ -80,8 +80,8 @@ class Staffing:
         return treatments[: contracts[0] + 1] if contracts else treatments
 
     def _lacking(self, hours: Floats) -> Ints:
-        needed: Ints = np.ceil(hours / (self._works.period * LEEWAY)).astype(np.int64)
-        return np.maximum(needed - self._resources.owned, 0)
+        needed = np.ceil(hours / (self._works.period * LEEWAY))
+        return np.asarray(np.maximum(needed - self._resources.owned, 0), dtype=np.int64)
 
     def _share_out(self, trial: Arrangement) -> bool:
         """Whole jobs may take more teams than their hours do. Add those, and say whether the limits allow it."""
