@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from resilopt.data.case import Case
 from resilopt.data.faults import did_you_mean
 from resilopt.data.reader import Reader
+from resilopt.models.digests import table_digests
 from resilopt.models.method import InputsT, Method, Outcome, PlanT, Score, SettingsT
 from resilopt.models.settings import RUN_SETTINGS
 from resilopt.models.verdict import verdict
@@ -46,7 +47,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
     def build(self) -> pyo.ConcreteModel:
         """The explicit Pyomo model, to read, extend and pass to `solve(model=...)`."""
         model = self._build()
-        model._built_objective = _objective_text(model)
+        model._built_for, model._built_objective = self._origin(), _objective_text(model)
         return model
 
     def export(self, path: str | PathLike[str], *, model: pyo.ConcreteModel | None = None) -> Path:
@@ -72,6 +73,8 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
 
         A plan that breaks a limit gets the status `infeasible`, and notes that say which.
         """
+        if isinstance(plan, Result) and not plan.tables:
+            raise UsageError(f"This result holds no plan to evaluate: its status is {plan.status}.")
         run = self._start(None, None)
         given = self._plan_from(plan.tables if isinstance(plan, Result) else plan)
         score = self._score(given, run.unhurried())
@@ -103,6 +106,9 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         solution = solve_model(model, run, warm_start=True, report=True)
         plan = self._plan_in(model) if solution.found else None
         return Outcome(plan, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
+
+    def _origin(self) -> tuple[str, dict[str, str]]:
+        return self.name, table_digests(self.case)
 
     def _with(self, changes: Mapping[str, Any], *, keep_inputs: bool = False) -> Self:
         given = self._given | dict(changes)
@@ -162,8 +168,8 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         return self._result(self.settings.method, outcome, score, run)
 
     def _solve_own_model(self, model: pyo.ConcreteModel, run: Run) -> Outcome[PlanT]:
-        if not hasattr(model, "_built_objective"):
-            raise UsageError("`model` must come from this problem's build().")
+        if getattr(model, "_built_for", None) != self._origin():
+            raise UsageError("`model` must come from this problem's build(), on the same case.")
         same_objective = model._built_objective == _objective_text(model)
         outcome = self._solve_built(model, run if same_objective else run.within(silent=True))
         if same_objective:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from resilopt.data.cells import yes_or_no
 from resilopt.data.network import Flags, Floats
+from resilopt.data.sheet import cell_text
 from resilopt.models.names import named_positions
 from resilopt.solvers import UsageError
 
@@ -44,7 +46,15 @@ def choice_from(ids: Sequence[str], given: Any) -> Flags:
     if isinstance(given, pd.DataFrame) and {"bridge", "retrofit"} <= set(given.columns):
         given = dict(zip(given["bridge"], given["retrofit"], strict=True))
     if isinstance(given, Mapping):
-        given = [bridge for bridge, chosen in given.items() if chosen]
+        given = [bridge for bridge, chosen in given.items() if _says_yes(bridge, chosen)]
     if isinstance(given, pd.DataFrame) or not isinstance(given, Iterable):
         raise UsageError("A retrofit plan is a list of bridge ids, or a table with the columns bridge and retrofit.")
     return named_flags(ids, given, "The plan")
+
+
+def _says_yes(bridge: object, value: object) -> bool:
+    """As in a case's tables, so the text "False" is no, and so is an empty cell."""
+    text = cell_text(value)
+    if (flag := yes_or_no(text or "no")) is None:
+        raise UsageError(f"The plan: {text!r} for bridge {bridge} is neither yes nor no. Write yes or no.")
+    return flag

@@ -1,18 +1,20 @@
-"""Maximising a polynomial with non-negative weights over a knapsack: Stage I, and Stage III's bound.
+"""Maximising a polynomial with non-negative weights over a knapsack, for Stage I.
 
 Such a function is supermodular in the set of variables raised. So the marginal gains along any order of the
 variables form a plane above it that is tight along that order, and these planes describe its concave envelope.
+Their mean is such a plane too, and one mean, found without any LP, nearly meets the envelope at every budget.
 """
 
 import heapq
 import math
+from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from resilopt.data.network import Flags, Floats
+from resilopt.data.network import Flags, Floats, Ints
 from resilopt.data.polynomial import Polynomial
 from resilopt.solvers import Run, Solution, Status
 from resilopt.solvers.matrix import LinearProgram
@@ -22,7 +24,10 @@ from resilopt.solvers.resolvable import Resolvable
 _SCALE = 1e4
 _TOLERANCE = 1e-5
 _BUDGET_ROW = 0
-_ROUNDS_PER_NODE = 4
+_ROUNDS_AT_ROOT, _ROUNDS_PER_NODE = 30, 4
+_AVERAGING_STEPS = 200
+# First plans are cut down from the densest variables that these multiples of the budget would buy.
+_OVERSPENDING = (1.15, 1.6)
 _IDLE_SOLVES = 60
 _NODES_PER_ROUNDING = 16
 
@@ -43,7 +48,10 @@ class SupermodularKnapsack:
         self._cost_unit = float(cost.max(initial=0.0)) / _SCALE or 1.0
         self._items = np.arange(len(cost))
         self._useful = (high > low) & (function.gradient(high) > 0)
-        self._cost_step = int(np.gcd.reduce(cost.astype(np.int64))) if (cost % 1 == 0).all() else 0
+        whole = ((cost % 1 == 0) & (cost < 2**53)).all()
+        self._cost_step = int(np.gcd.reduce(cost.astype(np.int64))) if whole else 0
+        self._weight = np.maximum(cost, 1e-9 * self._cost_unit)
+        self._mean_plane, self._planes_averaged = self._plane(self._items), 0
         self._idle = np.zeros(1, dtype=int)  # solves since each row last bound
         self._master = Resolvable(
             LinearProgram(
@@ -61,18 +69,13 @@ class SupermodularKnapsack:
     def value(self, chosen: Flags) -> float:
         return self._function.value(np.where(chosen, self._high, self._low))
 
-    def bound(self, budget: float, run: Run, allowed: Flags | None = None) -> float:
-        """The concave envelope's maximum: a proven bound, with no search."""
-        none = np.zeros(len(self._cost), dtype=bool)
-        relaxed = self._relax(none, self._admit(budget, none, allowed), run, -math.inf, math.inf)
-        return self._most if relaxed.objective is None else self._unscaled(relaxed.objective)
-
     def solve(self, budget: float, run: Run, forced: Flags, allowed: Flags, start: Flags | None = None) -> Selection:
         """Best-first branch and cut, to the run's gap or deadline. `forced` and `start` must be affordable."""
         allowed = self._admit(budget, forced, allowed)
-        best = self._rounded(forced if start is None else start, budget, forced, allowed)
+        self._average_planes(run)
+        best = max(self._first_plans(budget, run, forced, allowed, start), key=self.value)
         value, ticket = self.value(best), count()
-        nodes = [(-self.value(allowed), next(ticket), forced, allowed)]
+        nodes = [(-min(self.value(allowed), self._plane_bound(budget)), next(ticket), forced, allowed)]
         discarded = value  # the highest bound among the parts given up as within the gap
         for visits in count():
             bound = max(value, discarded, -nodes[0][0] if nodes else value)
@@ -81,7 +84,7 @@ class SupermodularKnapsack:
                 break
             ceiling, _, lower, upper = node = heapq.heappop(nodes)
             enough = (value * (1 + run.gap) - self._least) / self._unit + _TOLERANCE
-            relaxed = self._relax(lower, upper, run, enough, _ROUNDS_PER_NODE if visits else math.inf)
+            relaxed = self._relax(lower, upper, run, enough, _ROUNDS_PER_NODE if visits else _ROUNDS_AT_ROOT)
             if relaxed.values is None or relaxed.objective is None or relaxed.column_duals is None:
                 if relaxed.status != Status.INFEASIBLE:
                     heapq.heappush(nodes, node)  # time ran out
@@ -99,14 +102,49 @@ class SupermodularKnapsack:
                 heapq.heappush(nodes, (-ceiling, -next(ticket), *child))
         return Selection(best, value, bound)
 
+    def _plane(self, order: Ints) -> Floats:
+        return self._function.gains(order, self._low, self._high) / self._unit
+
+    def _densest_first(self) -> Ints:
+        return np.argsort(-self._mean_plane / self._weight, kind="stable")
+
+    def _average_planes(self, run: Run) -> None:
+        """Frank-Wolfe steps toward the plane of least Σ gain² / cost. Cuts at the LP's points get there far slower."""
+        while self._planes_averaged < _AVERAGING_STEPS and not run.stopped:
+            self._planes_averaged += 1
+            step = 2 / (self._planes_averaged + 1)
+            self._mean_plane += step * (self._plane(self._densest_first()) - self._mean_plane)
+        self._add_cut(self._mean_plane)
+
+    def _plane_bound(self, budget: float) -> float:
+        """The fractional knapsack under the mean plane, by its dual: money is priced at the first item left out."""
+        order = self._densest_first()
+        last = order[np.cumsum(self._cost[order]) > budget][:1]
+        price = float((self._mean_plane / self._weight)[last].sum())
+        return self._unscaled(price * budget + (self._mean_plane - price * self._cost).clip(min=0).sum())
+
+    def _first_plans(
+        self, budget: float, run: Run, forced: Flags, allowed: Flags, start: Flags | None
+    ) -> Iterator[Flags]:
+        yield self._rounded(forced if start is None else start, budget, forced, allowed)
+        order = self._densest_first()
+        spent = np.cumsum((self._cost * allowed)[order])
+        for multiple in _OVERSPENDING:
+            if not run.stopped:
+                yield self._rounded(np.isin(self._items, order[spent <= multiple * budget]), budget, forced, allowed)
+
+    def _add_cut(self, gains: Floats) -> None:
+        self._master.add_row(np.append(self._items, len(gains)), np.append(-gains, 1.0), upper=0.0)
+        self._idle = np.append(self._idle, 0)
+
     def _unscaled(self, gain: float) -> float:
         return self._least + self._unit * gain
 
-    def _admit(self, budget: float, forced: Flags, allowed: Flags | None) -> Flags:
+    def _admit(self, budget: float, forced: Flags, allowed: Flags) -> Flags:
         """Set the budget, and return the variables that may be raised."""
         spendable = math.floor(budget / self._cost_step + 1e-9) * self._cost_step if self._cost_step else budget
         self._master.set_row_bounds(_BUDGET_ROW, -np.inf, spendable / self._cost_unit)
-        return forced | (self._useful & self._fits(forced, budget) & (True if allowed is None else allowed))
+        return forced | (self._useful & self._fits(forced, budget) & allowed)
 
     def _fits(self, chosen: Flags, budget: float) -> Flags:
         """Which variables could be added to `chosen`."""
@@ -134,10 +172,10 @@ class SupermodularKnapsack:
             if not movable.any():
                 return chosen
             gains = self._function.gradient(np.where(chosen, self._high, self._low)) * (self._high - self._low)
-            worth = (gains / np.maximum(self._cost, 1e-9 * self._cost_unit))[movable]
+            worth = (gains / self._weight)[movable]
             chosen[self._items[movable][np.argmin(worth) if over else np.argmax(worth)]] = not over
 
-    def _relax(self, lower: Flags, upper: Flags, run: Run, enough: float, rounds: float) -> Solution:
+    def _relax(self, lower: Flags, upper: Flags, run: Run, enough: float, rounds: int) -> Solution:
         """Add cuts until the relaxation meets the envelope, falls to `enough`, or has had its rounds."""
         self._master.set_bounds(self._items, lower, upper)
         self._drop_idle_cuts()
@@ -148,12 +186,11 @@ class SupermodularKnapsack:
             if claimed <= enough or (rounds := rounds - 1) < 0:
                 break
             # Among equals, the forced come first and the barred last: the cut is then tightest for this node.
-            order = np.lexsort((~upper, ~lower, -point.round(9)))
-            gains = self._function.gains(order, self._low, self._high) / self._unit
+            order = np.lexsort((-self._mean_plane / self._weight, ~upper, ~lower, -point.round(9)))
+            gains = self._plane(order)
             if claimed <= gains @ point + _TOLERANCE:
                 break
-            self._master.add_row(np.append(self._items, len(point)), np.append(-gains, 1.0), upper=0.0)
-            self._idle = np.append(self._idle, 0)
+            self._add_cut(gains)
             solution = self._master.solve(run, duals=True)
         return latest
 

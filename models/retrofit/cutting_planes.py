@@ -1,9 +1,8 @@
 """Stage I's default method: branch and cut on the concave envelope, and the Pareto front by the same cuts."""
 
 import numpy as np
-import pandas as pd
 
-from resilopt.data.network import Flags
+from resilopt.data.network import Flags, Floats
 from resilopt.models.method import Outcome
 from resilopt.models.retrofit.inputs import RetrofitInputs
 from resilopt.models.retrofit.plan import front_table, unaffordable
@@ -21,18 +20,34 @@ def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outco
     knapsack = SupermodularKnapsack(inputs.objective, inputs.low, inputs.high, inputs.cost)
     share = run.remaining / 2 if settings.front_points else run.remaining
     best = knapsack.solve(inputs.budget, run.within(share), inputs.included, ~inputs.excluded)
-    tables = {"front": _front(inputs, knapsack, settings.front_points, run)} if settings.front_points else {}
-    return Outcome(best.chosen, best.bound, tables=tables)
+    if not settings.front_points:
+        return Outcome(best.chosen, best.bound)
+    budgets = np.linspace(inputs.cost @ inputs.included, inputs.cost @ ~inputs.excluded, settings.front_points)
+    found = _front(inputs, knapsack, budgets, best, run)
+    # A bound holds for every smaller budget too.
+    bounds = np.minimum.accumulate([point.bound for point in reversed(found)])[::-1]
+    table = front_table(inputs, [point.chosen for point in found]).assign(budget=budgets, bound=bounds)
+    unproven = sum(
+        bound > point.value * (1 + run.gap + _FRONT_GAP) + _FRONT_GAP
+        for point, bound in zip(found, bounds, strict=True)
+    )
+    note = f"{unproven} of the front's {len(found)} points were not proven in time; its column bound says how close."
+    chosen = _best_within(inputs, [best, *found], inputs.budget)
+    return Outcome(chosen, best.bound, tables={"front": table}, notes=[note] if unproven else [])
 
 
-def _front(inputs: RetrofitInputs, knapsack: SupermodularKnapsack, points: int, run: Run) -> pd.DataFrame:
-    """The best plan at evenly spaced budgets, each search starting from the plan before."""
-    budgets = np.linspace(inputs.cost @ inputs.included, inputs.cost @ ~inputs.excluded, points)
+def _front(
+    inputs: RetrofitInputs, knapsack: SupermodularKnapsack, budgets: Floats, known: Selection, run: Run
+) -> list[Selection]:
+    """The best plan at each of the rising budgets, each search starting from the best plan so far that fits."""
     found: list[Selection] = []
     for done, budget in enumerate(budgets.tolist()):
-        step = run.within(2 * run.remaining / (points - done), gap=min(run.gap, _FRONT_GAP), silent=True)
-        found.append(
-            knapsack.solve(budget, step, inputs.included, ~inputs.excluded, found[-1].chosen if found else None)
-        )
-    table = front_table(inputs, [point.chosen for point in found])
-    return table.assign(budget=budgets, bound=[point.bound for point in found])
+        step = run.within(2 * run.remaining / (len(budgets) - done), gap=min(run.gap, _FRONT_GAP), silent=True)
+        start = _best_within(inputs, [*found, known], budget)
+        found.append(knapsack.solve(budget, step, inputs.included, ~inputs.excluded, start))
+    return found
+
+
+def _best_within(inputs: RetrofitInputs, plans: list[Selection], budget: float) -> Flags:
+    fitting = [plan for plan in plans if inputs.affordable(plan.chosen, budget)]
+    return max(fitting, key=lambda plan: plan.value).chosen if fitting else inputs.included

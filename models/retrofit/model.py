@@ -1,5 +1,7 @@
 """Stage I as a mixed-integer linear program (Zhang, Wang, Nicholson and Tehrani, Eqs. 14 to 16)."""
 
+import math
+
 import pyomo.environ as pyo
 
 from resilopt.models.product_chains import ProductChains
@@ -28,7 +30,13 @@ def add_budget(model: pyo.ConcreteModel, inputs: RetrofitInputs) -> None:
     model.cost = pyo.Expression(
         expr=sum(c * model.retrofit[b] for b, c in zip(model.bridges, inputs.cost.tolist(), strict=True))
     )
-    model.budget = pyo.Constraint(expr=model.cost <= inputs.budget)
+    unit = _money_unit(float(inputs.cost.max(initial=0.0)))
+    model.budget = pyo.Constraint(expr=model.cost / unit <= inputs.budget / unit)
+
+
+def _money_unit(dearest: float) -> float:
+    """1, unless the costs would drown in the solver's tolerance or pass its range."""
+    return 1.0 if dearest == 0 or 1 <= dearest <= 1e12 else 10.0 ** (math.floor(math.log10(dearest)) - 4)
 
 
 def add_ripw(model: pyo.ConcreteModel, inputs: RetrofitInputs) -> None:
