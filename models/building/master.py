@@ -99,13 +99,13 @@ class DesignSearch:
         if not flow.feasible:
             return list(self._room_for_everyone(flow))
         worth = flow.refuge_price * flow.emergency.capacity / flow.emergency.people
-        return [self._cut((flow.mean_risk + worth @ flow.available) * (1 - _CUT_MARGIN), -worth)]
+        return [self._cut((flow.mean_risk + float(worth @ flow.available)) * (1 - _CUT_MARGIN), -worth)]
 
     def _room_for_everyone(self, flow: Flow) -> Iterator[Cut]:
         emergency = flow.emergency
         for area in flow.trapped_areas():
             inside = area[emergency.refuge_vertex] & (emergency.capacity > 0)
-            yield self._cut(1.0, -1.0 * (inside & ~flow.available), feasibility=True)
+            yield self._cut(1.0, -(inside & ~flow.available).astype(float), feasibility=True)
             shares = inside * emergency.capacity / emergency.occupants[area].sum()
             yield self._cut(1 - _CUT_MARGIN, -np.minimum(shares, 1), feasibility=True)
 

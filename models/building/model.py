@@ -49,14 +49,14 @@ def scenario_model(inputs: BuildingInputs, emergency: Emergency, budget: float) 
     ceiling = _ceiling(inputs, emergency)
     add_design(model, inputs, budget)
     add_flows(model, inputs, emergency, ceiling)
+    add_tangent_risks(model, inputs, emergency)
     if inputs.settings.behaviour == "ue":
         add_piecewise_risks(model, inputs, emergency)
         add_arcs(model, inputs, emergency)
         add_equilibrium(model, inputs, emergency)
+        add_no_duality_gap(model, inputs, emergency)
     else:
-        add_tangent_risks(model, inputs, emergency)
         add_routes(model, inputs, emergency, _routes(emergency, ceiling))
-    add_total_risk(model, inputs, emergency)
     model.objective = pyo.Objective(expr=model.highest_risk)
     return model
 
@@ -74,15 +74,15 @@ def add_flows(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emerg
 
 
 def add_piecewise_risks(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
-    """risk_band: chord − crowding·(piece's width)²/4 ≤ link_risk ≤ chord, which holds the true risk."""
-    model.pieces, model.risk_band = pyo.Block(model.links), pyo.Constraint(model.links)
+    """below_chord: link_risk ≤ the chord of flow's piece, or the model could inflate the routes that people prefer."""
+    model.pieces, model.below_chord = pyo.Block(model.links), pyo.Constraint(model.links)
     for name, base, crowding, points in _curves(model, inputs, emergency):
         chord = add_piecewise(model.pieces[name], model.flow[name], points, [base + crowding * x**2 for x in points])
-        model.risk_band[name] = (0, chord - model.link_risk[name], crowding * (points[1] - points[0]) ** 2 / 4)
+        model.below_chord[name] = model.link_risk[name] <= chord
 
 
 def add_tangent_risks(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
-    """above_tangent: link_risk ≥ base + crowding·(2·x̂·flow − x̂²) at each breakpoint x̂. Nothing gains by more risk."""
+    """above_tangent: link_risk ≥ base + crowding·(2·x̂·flow − x̂²) at each breakpoint x̂."""
     model.above_tangent = pyo.Constraint(model.links, range(inputs.settings.segments + 1))
     for name, base, crowding, points in _curves(model, inputs, emergency):
         for piece, x in enumerate(points):
@@ -166,29 +166,35 @@ def add_routes(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emer
     model.in_refuge = pyo.Constraint(model.refuges, rule=lambda m, r: m.intake[r] == sum(in_refuge[r]))
 
 
-def add_total_risk(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
-    """People's risks add up to the links' and refuges'. The rest implies it, but not while binaries are fractional.
+def add_no_duality_gap(model: pyo.ConcreteModel, inputs: BuildingInputs, emergency: Emergency) -> None:
+    """The equilibrium conditions once more, in a convex form that binds while their binaries are still fractional.
 
-    crowding_tangent:  crowding_risk[a] ≥ crowding·(3·x̂²·flow − 2·x̂³) at each breakpoint x̂
-    total_risk:        Σ occupants·(risk borne) ≥ Σ (base·flow + crowding_risk) + Σ refuge's risk·intake
+    With B a link's risk integrated over its flow, flow·link_risk = B(flow) + B*(link_risk). Tangents to the two give
+    `integral` and `conjugate`, and paid[r] is a shadow price if the refuge is there.
+
+    no_duality_gap:  Σ occupants·onward ≥ Σ (integral + conjugate) + Σ (refuge's risk·intake + capacity·paid)
     """
-    model.crowding_risk = pyo.Var(model.links, domain=pyo.NonNegativeReals)
-    model.crowding_tangent = pyo.Constraint(model.links, range(inputs.settings.segments + 1))
-    total = sum(risk * model.intake[r] for r, risk in zip(model.refuges, emergency.refuge_risk.tolist(), strict=True))
-    for name, link in zip(model.links, np.flatnonzero(emergency.is_open), strict=True):
-        flow, crowding = model.flow[name], float(emergency.crowding[link])
-        model.crowding_risk[name].setlb(crowding * flow.lb**3)
-        total += float(emergency.base_risk[link]) * flow + model.crowding_risk[name]
-    for name, _, crowding, points in _curves(model, inputs, emergency):
+    curves = _curves(model, inputs, emergency)
+    curved, ceiling = [name for name, *_ in curves], model.highest_risk.ub
+    model.integral, model.conjugate = pyo.Var(curved), pyo.Var(curved)
+    model.integral_tangent, model.conjugate_tangent = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    for name, base, crowding, points in curves:
         for piece, x in enumerate(points):
-            tangent = crowding * x**2 * (3 * model.flow[name] - 2 * x)
-            model.crowding_tangent[name, piece] = model.crowding_risk[name] >= tangent
-    borne = (
-        model.onward[room] if inputs.settings.behaviour == "ue" else model.highest_risk
-        for room in emergency.rooms.tolist()
+            risk, area = base + crowding * x**2, base * x + crowding * x**3 / 3
+            model.integral_tangent[name, piece] = model.integral[name] >= area + risk * (model.flow[name] - x)
+            model.conjugate_tangent[name, piece] = model.conjugate[name] >= model.link_risk[name] * x - area
+    model.paid = pyo.Var(model.refuges, domain=pyo.NonNegativeReals)
+    model.paid_if_there = pyo.Constraint(
+        model.refuges, rule=lambda m, r: m.paid[r] >= m.shadow_price[r] - ceiling * (1 - m.provide[r])
     )
-    people = emergency.occupants[emergency.rooms].tolist()
-    model.total_risk = pyo.Constraint(expr=sum(q * risk for q, risk in zip(people, borne, strict=True)) >= total)
+    total = sum(
+        model.integral[a] + model.conjugate[a] if a in model.integral else model.link_risk[a].lb * model.flow[a]
+        for a in model.links
+    )
+    for r, risk in zip(model.refuges, emergency.refuge_risk.tolist(), strict=True):
+        total += risk * model.intake[r] + model.intake[r].ub * model.paid[r]
+    borne = sum(float(emergency.occupants[room]) * model.onward[room] for room in emergency.rooms.tolist())
+    model.no_duality_gap = pyo.Constraint(expr=borne >= total - _FIXED * emergency.people)
 
 
 def plan_in(inputs: BuildingInputs, model: pyo.ConcreteModel) -> Plan:

@@ -107,7 +107,8 @@ def _design_tables(inputs: BuildingInputs, built: Flags) -> dict[str, pd.DataFra
 
 def _route_tables(inputs: BuildingInputs, evacuations: list[Evacuation]) -> dict[str, pd.DataFrame]:
     nodes, links = inputs.network.node_ids, inputs.network.link_ids
-    routes, steps = [], []
+    routes: list[tuple[object, ...]] = []
+    steps = []
     for emergency, (routing, price, *_) in zip(inputs.emergencies, evacuations, strict=True):
         for (route, people), risk in sorted(zip(routing.items(), emergency.route_risks(routing), strict=True)):
             number, way = len(routes) + 1, " → ".join(nodes[node] for node in emergency.nodes_along(route))
