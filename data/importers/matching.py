@@ -37,20 +37,21 @@ def with_inventory(case: Case, inventory: pd.DataFrame, within: float, unit: str
     nodes, links = tables.get("nodes", pd.DataFrame()), tables["links"]
     _check_positions(positions(nodes), positions(inventory), unit)
     earlier = tables.get("bridges", pd.DataFrame(columns=["bridge", "link"]))
-    tagged = earlier["bridge"] == earlier["link"]
-    found = _nearest_links(
-        nodes, links, in_space(positions(inventory), unit), within / 1000, unit, {*earlier["link"][tagged]}
-    )
+    # Bridges that come from a map's tags all bear their links' ids, and stand in until the real ones are known.
+    tagged = set(earlier["link"]) if (earlier["bridge"] == earlier["link"]).all() else set()
+    found = _nearest_links(nodes, links, in_space(positions(inventory), unit), within / 1000, unit, tagged)
     inventory = inventory.drop(columns=found.columns, errors="ignore").join(found)
     matched = inventory[inventory["link"].notna()]
     unmatched = inventory[inventory["link"].isna()].drop(columns=["link", "also_near"])
     unmatched.insert(1, "reason", np.where(unmatched["offset"].isna(), "no position", f"no link within {within:g} m"))
-    kept = earlier[~earlier["bridge"].isin(matched["bridge"]) & ~(tagged & earlier["link"].isin(matched["link"]))]
-    bridges = pd.concat([part.astype(object) for part in (kept, matched) if part is kept or len(part)])
+    kept = earlier[~earlier["bridge"].isin({*matched["bridge"], *tagged.intersection(matched["link"])})]
+    bridges = pd.concat([kept.astype(object), matched.astype(object)] if len(matched) else [kept])
     notes = [
         f"{len(matched):,} of {len(inventory):,} bridges lie within {within:g} m of a link and are put on it (offset "
         f"is the distance in metres). The other {len(unmatched):,} are listed in unmatched_bridges."
     ]
+    if replaced := len(earlier) - len(kept):
+        notes.append(f"They replace {replaced:,} earlier bridges that had the same id or were only a tag on the link.")
     if doubtful := matched["also_near"].count():
         notes.append(f"Check the {doubtful:,} with an also_near link: they may carry the other road of a crossing.")
     return with_bridge_traffic(case.with_tables(bridges=bridges, unmatched_bridges=unmatched).with_notes(*notes))

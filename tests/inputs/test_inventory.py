@@ -92,3 +92,8 @@ def test_washington_from_inventory_to_retrofit():
     assert matched["offset"].astype(float).max() <= 150 <= pd.to_numeric(unmatched["offset"]).min()
     shaken = ro.apply_hazard(case, earthquake=(7, -77.0, 38.9), fragility=shared_path("data/hazus/fragility.csv"))
     assert shaken.tables["bridges"]["reliability"].astype(float).between(0.3, 1, inclusive="neither").all()
+
+
+def test_own_bridges_stay_beside_the_inventorys(nbi):
+    own = crossing(bridges=pd.DataFrame({"bridge": ["NS", "ours"], "link": "NS"}))
+    assert list(ro.import_case(own, bridges=nbi).tables["bridges"]["bridge"]) == ["NS", "ours", "0001"]
