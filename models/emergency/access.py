@@ -45,7 +45,7 @@ class Access:
 
     def search(self, extend: Callable[[float, Arc], float]) -> tuple[Floats, dict[int, Arc]]:
         """Dijkstra's search back from help: each vertex's least label, and the arc by which it leaves."""
-        label, leaves = np.full(len(self._entering), np.inf), {}
+        label, leaves = [np.inf] * len(self._entering), {}
         label[HELP], queue = 0.0, [(0.0, HELP)]
         while queue:
             reached, vertex = heapq.heappop(queue)
@@ -53,14 +53,13 @@ class Access:
                 if (through := extend(reached, arc)) < label[arc.tail]:
                     label[arc.tail], leaves[arc.tail] = through, arc
                     heapq.heappush(queue, (through, arc.tail))
-        return label, leaves
+        return np.array(label), leaves
 
     def reached_at(self, opens: Floats) -> Floats:
         """When each node reaches help, if each closed bridge opens at the given time; infinite for never."""
         times = opens.tolist()
-        return self.search(lambda reached, arc: max([reached, *(times[bridge] for bridge in arc.bridges)]))[0][
-            self.group
-        ]
+        label, _ = self.search(lambda reached, arc: max([reached, *map(times.__getitem__, arc.bridges)]))
+        return label[self.group]
 
     def onward(self, vertex: int) -> list[int]:
         """The positions of the arcs that a route from `vertex` could use."""

@@ -3,21 +3,23 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from resilopt.models.emergency.bound import earliest_finish
 from resilopt.models.emergency.inputs import EmergencyInputs
 from resilopt.models.emergency.model import build
 from resilopt.models.emergency.plan import plan_in
-from resilopt.models.emergency.schedule import Schedule, balanced, expected_finish, urgent_first
+from resilopt.models.emergency.schedule import Schedule, balanced, expected_finish, urgent_first, without_spares
 from resilopt.models.emergency.settings import EmergencySettings
 from resilopt.models.method import Outcome
-from resilopt.solvers import CompiledModel, Run, Solution, Status
+from resilopt.solvers import CompiledModel, Run, Solution, Status, solve_model
+from resilopt.solvers.matrix import NonlinearModelError
 
 _SECONDS_TO_TIDY = 10
 
 
 def solve(inputs: EmergencyInputs, settings: EmergencySettings, run: Run) -> Outcome[Schedule]:
-    greedy = balanced(inputs, urgent_first(inputs, range(len(inputs.closed))), run.within(run.remaining / 4))
-    # Even with a crew for every bridge, the last node waits this long.
-    bound = float(inputs.access.reached_at(inputs.scenarios.mean(axis=0))[inputs.cut_off].max(initial=0.0))
+    bound = earliest_finish(inputs, run.within(run.remaining / 2))
+    opening, urgent = run.within(run.remaining / 3), urgent_first(inputs, range(len(inputs.closed)))
+    greedy = balanced(inputs, without_spares(inputs, urgent, opening), opening)
     run.record(expected_finish(inputs, greedy), bound)
     if not inputs.groups or run.stopped:
         return Outcome(greedy, bound)
@@ -26,16 +28,25 @@ def solve(inputs: EmergencyInputs, settings: EmergencySettings, run: Run) -> Out
     if not settings.cov:
         _count_finish_in_steps(model, inputs)
     outcome = solve_built(inputs, model, run)
-    plans = [greedy] if outcome.plan is None else [outcome.plan, balanced(inputs, sum(outcome.plan, ()), run), greedy]
+    plans = [greedy]
+    if outcome.plan is not None:
+        # A search that the clock stopped may open bridges that nobody needs.
+        needed = urgent_first(inputs, sum(outcome.plan, ()))
+        pruned = tuple(tuple(job for job in jobs if job in needed) for jobs in outcome.plan)
+        plans = [pruned, balanced(inputs, needed, run), greedy]
     return Outcome(min(plans, key=lambda plan: round(expected_finish(inputs, plan), 9)), max(bound, outcome.bound or 0))
 
 
 def solve_built(inputs: EmergencyInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[Schedule]:
     """Solve for the earliest finish, then for the least work that keeps it, so that no bridge is opened for nothing."""
-    compiled = CompiledModel(model)
-    best = compiled.solve(run, start=compiled.current_values(), report=True)
-    tidied = _least_work(inputs, model, compiled, best, run.within(_SECONDS_TO_TIDY)) if best.found else best
-    compiled.load(tidied if tidied.found else best)
+    try:
+        compiled = CompiledModel(model)
+    except NonlinearModelError:  # a user's edit, which another solver may take
+        best = solve_model(model, run)
+    else:
+        best = compiled.solve(run, start=compiled.current_values(), report=True)
+        tidied = _least_work(inputs, model, compiled, best, run.within(_SECONDS_TO_TIDY)) if best.found else best
+        compiled.load(tidied if tidied.found else best)
     plan = plan_in(inputs, model) if best.found else None
     return Outcome(plan, best.bound, infeasible=best.status == Status.INFEASIBLE)
 

@@ -48,7 +48,8 @@ class EmergencyInputs:
         if not self.settings.cov:
             return self.duration[None, :]
         random = np.random.default_rng(self.settings.seed)
-        return self.duration * random.normal(1, self.settings.cov, (self.settings.draws, len(self.closed))).clip(min=0)
+        factor = random.normal(1, self.settings.cov, (self.settings.draws, len(self.closed)))
+        return np.asarray(self.duration * factor.clip(min=0))
 
     @cached_property
     def access(self) -> Access:

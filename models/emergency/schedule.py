@@ -41,13 +41,13 @@ def opening_times(durations: Floats, schedule: Schedule) -> Floats:
 def urgent_first(inputs: EmergencyInputs, allowed: Iterable[int]) -> list[int]:
     """Enough of the `allowed` bridges to reach everyone, each time along the route with the least work per node."""
     work = dict.fromkeys(range(len(inputs.closed)), np.inf) | {
-        bridge: inputs.duration[bridge] + 1e-9 for bridge in allowed
+        bridge: float(inputs.duration[bridge]) + 1e-9 for bridge in allowed
     }
     nodes = np.bincount(inputs.access.group, inputs.cut_off)
     order: list[int] = []
 
     def work_along(so_far: float, arc: Arc) -> float:
-        return so_far + sum(work[bridge] for bridge in arc.bridges)
+        return so_far + sum(map(work.__getitem__, arc.bridges))
 
     while True:
         distance, leaves = inputs.access.search(work_along)
@@ -60,6 +60,19 @@ def urgent_first(inputs: EmergencyInputs, allowed: Iterable[int]) -> list[int]:
             vertex = leaves[vertex].head
         order += route
         work |= dict.fromkeys(route, 0.0)
+
+
+def without_spares(inputs: EmergencyInputs, bridges: Sequence[int], run: Run) -> list[int]:
+    """Leave out, longest first, each bridge that the others make needless."""
+    opens = np.full(len(inputs.closed), np.inf)
+    opens[list(bridges)] = 0.0
+    for bridge in sorted(bridges, key=lambda bridge: -inputs.duration[bridge]):
+        if run.stopped:
+            break
+        opens[bridge] = np.inf
+        if inputs.access.reached_at(opens)[inputs.cut_off].any():
+            opens[bridge] = 0.0
+    return [bridge for bridge in bridges if opens[bridge] == 0]
 
 
 def in_urgent_order(inputs: EmergencyInputs, crews: Sequence[Sequence[int]]) -> Schedule:

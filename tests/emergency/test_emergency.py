@@ -6,6 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 import resilopt as ro
+from resilopt.models.emergency.bound import earliest_finish
+from resilopt.solvers import Run
 from tests.road_cases import networkx_pathways, random_road, table
 from tests.support import CASES
 
@@ -126,3 +128,32 @@ def test_no_emergency_node():
     case = ro.load_case(CASES / "cut-off-road")
     with pytest.raises(ro.CaseError, match="column emergency: no emergency node"):
         ro.EmergencyRepair(case.with_tables(nodes=case.tables["nodes"].assign(emergency="no")))
+
+
+def test_a_nonlinear_edit_goes_to_a_solver_that_takes_it():
+    problem = ro.EmergencyRepair(ro.load_case("example:county"))
+    first, second = problem.solve().summary["reopened"][:2]
+    linear, nonlinear = problem.build(), problem.build()
+    linear.apart = pyo.Constraint(expr=linear.reopen[first] + linear.reopen[second] <= 1)
+    nonlinear.apart = pyo.Constraint(expr=nonlinear.reopen[first] * nonlinear.reopen[second] == 0)
+    expected, result = problem.solve(model=linear), problem.solve(model=nonlinear, solver="scip_direct")
+    assert (result.status, result.objective) == (expected.status, expected.objective)
+    with pytest.raises(ro.UsageError, match="not linear"):
+        problem.solve(model=nonlinear)
+
+
+@pytest.mark.parametrize("routes", ["any", "pathways"])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_first_bound_holds(seed, routes):
+    tables = random_road(seed, nodes=10, links=15, bridges=18, one_way=0.2 * (seed % 2), zones=seed % 3)
+    problem = ro.EmergencyRepair(ro.load_case(tables), crews=1, routes=routes, gap=0)
+    assert earliest_finish(problem._inputs, Run()) <= problem.solve(method="extensive").objective + 1e-6
+
+
+def test_the_first_bound_counts_work_and_not_only_the_longest_job():
+    ring = {
+        "nodes": table("node emergency", *[(node, node == 0) for node in range(6)]),
+        "links": table("link from to", *[(node, node, (node + 1) % 6) for node in range(6)]),
+        "bridges": table("bridge link damage emergency_time", *[(link, link, 4, 10 + link) for link in range(6)]),
+    }
+    assert ro.EmergencyRepair(ro.load_case(ring), crews=2).solve().history[0].bound == (10 + 11 + 12 + 13 + 14) / 2
