@@ -18,7 +18,7 @@ from resilopt.models.recovery import Recovery
 from resilopt.models.retrofit import Retrofit
 from resilopt.report.folder import REPORT_FILE, json_bytes, result_files, save_output
 from resilopt.report.page import notebook_view, report_page
-from resilopt.solvers import Result, Run
+from resilopt.solvers import Result, Run, UsageError
 from resilopt.solvers.result import FORMAT, RESULT_FILE
 from resilopt.solvers.run import Progress
 
@@ -67,15 +67,19 @@ def plan(
 ) -> RoadPlan:
     """Solve the three stages, each with its own settings laid over case.toml's.
 
-    `time_limit` is shared among them. After Ctrl-C, the stages still to come return their first plan.
+    `time_limit` is shared among them, and a stage's own shorter limit holds.
+    After Ctrl-C, the stages still to come return their first plan.
     """
+    if time_limit is not None and not time_limit > 0:
+        raise UsageError(f"time_limit = {time_limit}: give a number of seconds above 0.")
     problems = _problems(case, {Retrofit: retrofit, EmergencyRepair: emergency, Recovery: recovery})
     extras, notes = _retrofit_defaults(problems[0])
     run, results = Run(time_limit=time_limit), list[Result]()
     with run.catching_interrupts():
         for problem, changes in zip(problems, (extras, {}, {}), strict=True):
             if time_limit is not None or run.interrupted:
-                changes["time_limit"] = max(_NO_TIME, run.remaining / (len(problems) - len(results)))
+                share = max(_NO_TIME, run.remaining / (len(problems) - len(results)))
+                changes["time_limit"] = min(share, problem.settings.time_limit or share)
             results.append(problem.solve(on_progress=on_progress and partial(on_progress, problem.name), **changes))
     return RoadPlan(results[0], results[1], results[2], notes)
 
@@ -92,6 +96,8 @@ def _problems(
             faults += error.faults
     if faults:
         raise CaseError(faults)
+    for problem in problems:
+        problem._method()  # a slip in the last stage's settings should not wait for the first two to be solved
     return problems
 
 

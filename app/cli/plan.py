@@ -44,5 +44,8 @@ def command(case: str, out: Path, time_limit: float | None, as_json: bool, **fla
             say_result(result)
         for note in planned.notes:
             say(f"Note: {note}")
+    if lacking := [stage for stage, result in planned.stages.items() if result.objective is None]:
+        say(f"There is no plan for {' and '.join(lacking)}, so {out} is left as it was.", err=True)
+        return NO_PLAN
     say(f"Report: {planned.save(out)}", err=as_json)
-    return NO_PLAN if any(result.objective is None for result in planned.stages.values()) else 0
+    return 0

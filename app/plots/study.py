@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
@@ -38,9 +39,7 @@ def indifference_curves(table: pd.DataFrame, varied: Sequence[str], objective: s
     across, up = numbers[:2]
     panels = _groups(table, [key for key in varied if key not in (across, up, "seed")])[:_MOST_PANELS]
     grids = [(label, rows.pivot_table("objective", up, across).astype(float)) for label, rows in panels]
-    grids = [
-        (label, grid) for label, grid in grids if min(grid.shape) > 1 and grid.max(axis=None) > grid.min(axis=None)
-    ]
+    grids = [(label, grid) for label, grid in grids if min(grid.shape) > 1 and np.nanmax(grid) > np.nanmin(grid)]
     if not grids:
         return None
     columns = min(2, len(grids))

@@ -93,7 +93,6 @@ def _typed(annotation: Any, value: Any) -> Any:
     """The same cell whether typed "4" or 4. A value that does not fit stays, and fails in its own cells."""
     with suppress(ValidationError):
         return TypeAdapter(annotation).validate_python(value)
-    with suppress(TypeError, ValueError):
-        number = float(value)
-        return int(number) if number.is_integer() else number
+    with suppress(ValidationError):  # a list of one, such as an id, which must stay text
+        return TypeAdapter(annotation).validate_python((value,))[0]
     return value

@@ -1,12 +1,12 @@
 """A study's folder: what input it belongs to, and one file per finished cell."""
 
-import hashlib
 import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from resilopt.models.digests import digest, table_digests
 from resilopt.models.problem import Problem
 from resilopt.solvers import UsageError
 from resilopt.solvers.files import refuse_foreign_files, replacing
@@ -30,7 +30,8 @@ class Store:
         if (self.folder / MANIFEST).exists():
             self._refuse_other_input(identity)
         else:
-            refuse_foreign_files(self.folder, (*OUTPUTS, "cells"), ())
+            # In a case's own folder, study.csv would count as a new table, and the study could never resume.
+            refuse_foreign_files(self.folder, (*OUTPUTS, "cells", "case.toml", "links.csv"), ())
             _write(self.folder / MANIFEST, identity)
         self.tidy()
 
@@ -40,7 +41,7 @@ class Store:
             shutil.rmtree(leftover, ignore_errors=True)
 
     def file_of(self, cell: Cell) -> Path:
-        return self.folder / "cells" / f"{_digest(json.dumps(plain(cell), sort_keys=True))[:16]}.json"
+        return self.folder / "cells" / f"{digest(json.dumps(plain(cell), sort_keys=True))[:16]}.json"
 
     def read(self, cell: Cell) -> dict[str, Any] | None:
         try:
@@ -81,17 +82,12 @@ class Store:
 
 
 def _identity(problem: Problem[Any, Any, Any]) -> dict[str, Any]:
-    tables = {name: _digest(table.to_csv()) for name, table in problem.case.tables.items()}
     return {
         "format": FORMAT,
         "problem": problem.name,
-        "tables": tables,
+        "tables": table_digests(problem.case),
         "settings": plain(problem.settings.model_dump()),
     }
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _write(path: Path, record: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from resilopt.solvers import Result, Status
 
 def number(value: float) -> str:
     """Four significant digits, and every digit before the point."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{value + 0:.4g}"
 
 
 def percent(share: float) -> str:

@@ -95,3 +95,15 @@ def test_changed_input_is_refused(problem, serial):
 def test_unknown_setting_is_refused(problem):
     with pytest.raises(ro.UsageError, match="Did you mean 'crews'"):
         ro.study(problem, {"crew": [1]})
+
+
+def test_a_varied_id_stays_text(problem):
+    bridges = problem.case.tables["bridges"]
+    case = problem.case.with_tables(bridges=bridges.replace({"bridge": {"B1": "007", "B3": "1.10"}}))
+    table = ro.study(ro.Retrofit(case, budget=0, draws=0), {"exclude": ["007", "1.10"]}, workers=1).table
+    assert table[["exclude", "status"]].to_numpy().tolist() == [["007", "optimal"], ["1.10", "optimal"]]
+
+
+def test_a_cases_own_folder_is_refused(problem, tmp_path):
+    with pytest.raises(ro.UsageError, match="Choose another folder"):
+        ro.study(problem, {"crews": [1]}, out=problem.case.save(tmp_path / "case"))
