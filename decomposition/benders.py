@@ -23,6 +23,7 @@ from resilopt.solvers.solution import Floats
 _STEP = 0.5  # of the way from the best point to the master's
 # Before branching, the relaxation is worth solving only roughly.
 _ROOT_GAP, _ROOT_ROUNDS = 1e-2, 20
+_SMALL_LP = 1000  # nonzeros
 
 
 def l_shaped(
@@ -50,6 +51,7 @@ def l_shaped(
                     f"l_shaped needs continuous recourse, but {integers[0]} in scenario {scenario!r} is integer. Use "
                     "integer_l_shaped if the first stage is integer, or else solve_extensive or progressive_hedging."
                 )
+        _tune_small_lps(pool)
         return solve_benders("l-shaped", program, Oracle(program, pool, Hooks(), run), cuts, stabilise, start, run)
 
 
@@ -88,6 +90,13 @@ def integer_l_shaped(
         oracle = Oracle(program, pool, hooks, run)
         _require_bounded_integers(oracle.first)
         return solve_benders("integer-l-shaped", program, oracle, cuts, True, start, run)
+
+
+def _tune_small_lps(pool: ScenarioPool) -> None:
+    """Where a solve is a few pivots, presolve and steepest-edge weights cost more than they save."""
+    for subproblem in pool.local.values():
+        if subproblem.arrays.matrix.nnz <= _SMALL_LP:
+            subproblem.solver.set_highs_options(presolve="off", simplex_dual_edge_weight_strategy=0)
 
 
 def _require_bounded_integers(first: FirstStage) -> None:

@@ -14,7 +14,7 @@ from resilopt.decomposition.failures import UNBOUNDED
 from resilopt.decomposition.parts import Part, join
 from resilopt.decomposition.pool import ScenarioPool, Stopped
 from resilopt.decomposition.program import Node, StochasticProgram
-from resilopt.decomposition.result import StochasticResult, conclude, listing
+from resilopt.decomposition.result import StochasticResult, conclude, hopeless_note
 from resilopt.decomposition.running import RunOptions, on_root, running
 from resilopt.solvers import Run, Status, UsageError
 from resilopt.solvers.matrix import LinearProgram
@@ -121,8 +121,6 @@ def _whole(program: StochasticProgram, pieces: Sequence[_Piece], sign: float) ->
 
 def _why_infeasible(pool: ScenarioPool, run: Run) -> str:
     statuses = pool.map(lambda subproblem: subproblem.solve(run, gap=np.inf, may_be_unbounded=True).status)
-    if hopeless := [
-        name for name, status in zip(pool.program.scenarios, statuses, strict=True) if status == Status.INFEASIBLE
-    ]:
-        return f"No plan has a feasible recourse in {listing(hopeless)}."
-    return "No one plan is feasible in all scenarios."
+    named = zip(pool.program.scenarios, statuses, strict=True)
+    hopeless = [name for name, status in named if status == Status.INFEASIBLE]
+    return hopeless_note(hopeless) if hopeless else "No one plan is feasible in all scenarios."

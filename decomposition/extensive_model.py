@@ -19,6 +19,7 @@ class ExtensiveForm:
     def __init__(self, program: StochasticProgram) -> None:
         self.model = model = pyo.ConcreteModel(name=program.name)
         self.shared: dict[Node, dict[str, Any]] = {}
+        self._sources: dict[tuple[Node, str], str] = {}  # b.x and b_x would otherwise become one variable
         names = list(program.scenarios)
         nodes = dict.fromkeys(node for name in names for node in program.nodes(name)[1:])
         self._labels = {node: "/".join(str(branch).replace("/", "//") for branch in node) for node in nodes}
@@ -49,8 +50,8 @@ class ExtensiveForm:
         block = self.model if node == ROOT else self.model.node[self._labels[node]]
         component = variable.parent_component()
         label = component.name.replace(".", "_").replace("[", "_").replace("]", "")
-        if label in _RESERVED:
-            raise UsageError(f"The extensive form has its own {label!r}. Give that variable another name.")
+        if label in _RESERVED or self._sources.setdefault((node, label), component.name) != component.name:
+            raise UsageError(f"The extensive form has its own {label!r}. Give {component.name} another name.")
         if block.component(label) is None:
             block.add_component(label, pyo.Var(pyo.Any, dense=False) if component.is_indexed() else pyo.Var())
         twin = block.component(label)[variable.index()]

@@ -21,7 +21,7 @@ class SubproblemError(SolverError):
         self.path = path
 
 
-def fixed_model(program: StochasticProgram, scenario: str, decisions: Decisions) -> pyo.ConcreteModel:
+def _fixed_model(program: StochasticProgram, scenario: str, decisions: Decisions) -> pyo.ConcreteModel:
     """A new model of the scenario, in which these decisions are constants."""
     model = program.model(scenario)
     for node, variables in program.decisions(scenario, model).items():
@@ -37,7 +37,7 @@ def failure(program: StochasticProgram, scenario: str, decisions: Decisions, pro
     stem = re.sub(r"[^\w-]", "_", str(scenario))[:60]
     try:
         path = Path(tempfile.mkdtemp(prefix="resilopt-")) / f"{stem}.lp"
-        export_model(fixed_model(program, scenario, decisions), path)
+        export_model(_fixed_model(program, scenario, decisions), path)
     except (OSError, ValueError) as error:
         return SubproblemError(f"{message} Its model could not be written out: {error}", scenario)
     return SubproblemError(f"{message} Its model is in {path}", scenario, path)

@@ -8,8 +8,9 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
+from resilopt.decomposition.inspection import stage_variables
 from resilopt.decomposition.pool import ScenarioPool, Subproblem
-from resilopt.decomposition.program import ROOT, Plan, StochasticProgram, stage_variables
+from resilopt.decomposition.program import ROOT, Plan, StochasticProgram
 from resilopt.decomposition.running import on_every_rank
 from resilopt.solvers import Run, UsageError
 from resilopt.solvers.matrix import LinearProgram, to_matrix

@@ -12,6 +12,7 @@ from resilopt.decomposition.cuts import CutPool, Plane
 from resilopt.decomposition.first_stage import FirstStage
 from resilopt.decomposition.pool import Stopped
 from resilopt.decomposition.program import StochasticProgram
+from resilopt.decomposition.reach import Reach
 from resilopt.decomposition.running import on_root
 from resilopt.solvers import Run, Solution, Status, UsageError
 from resilopt.solvers.resolvable import Resolvable
@@ -22,7 +23,6 @@ NOISE = 1e-9  # relative differences below this are rounding
 
 _AUTO_GROUPS = 16
 _IDLE_SOLVES = 20  # a row unused for so long may go back to the pool
-_LARGEST_REACH = 1e13
 
 
 class Proposal(NamedTuple):
@@ -43,7 +43,7 @@ class Master:
         self.first = first
         self.cuts = CutPool(len(program.scenarios), first.size)
         self.feasibility_cuts = 0
-        self._criterion = program.criterion
+        self._criterion, self._combine = program.criterion, program.combine
         self._run = run.within(silent=True)
         self._run.solver = "highs"  # thousands of small re-solves need its warm starts
         probabilities = np.fromiter(program.scenarios.values(), float)
@@ -60,8 +60,7 @@ class Master:
         self._held = np.ones(len(totals), dtype=bool)
         self._last_used = np.full(self._lp.row_count, np.inf)
         self._solves = 0
-        self._reach = 1.0
-        self._centre = np.zeros(len(self._columns))
+        self._reach = Reach(len(self._columns), self._estimate)
 
     def add(self, planes: Iterable[tuple[int, Plane]], point: Floats | None = None) -> None:
         """Take (scenario, cut) pairs. Given the `point` that they were made at, drop those that add nothing there."""
@@ -84,6 +83,7 @@ class Master:
             deepest[plane.slope.tobytes()] = plane
         for constant, slope, _ in deepest.values():
             self._lp.add_row(np.flatnonzero(slope), slope[slope != 0], upper=-constant)
+            self._reach.reject()
         self._last_used = np.append(self._last_used, np.full(len(deepest), np.inf))
         self.feasibility_cuts += len(deepest)
 
@@ -101,7 +101,9 @@ class Master:
         while True:
             solution = self._solve()
             if solution.status == Status.UNBOUNDED or (boxed and solution.status == Status.INFEASIBLE):
-                self._widen_box(lower, upper)
+                if boxed:
+                    self._reach.widen()
+                self._lp.set_bounds(self._columns, *self._reach.box(lower, upper))
                 boxed = True
                 continue
             if solution.values is None or solution.objective is None:
@@ -110,8 +112,10 @@ class Master:
             bound = -np.inf if boxed or self._held.any() else solution.objective
             stuck = previous is not None and np.array_equal(values, previous)  # within the LP's own tolerance
             if bound >= cutoff or stuck or not self._add_violated_rows(values, tolerance * abs(solution.objective)):
-                self._centre = values[self._columns]
-                return Proposal(np.clip(self._centre, lower, upper), bound)
+                point = np.clip(values[self._columns], lower, upper)
+                if boxed:
+                    self._reach.propose(point)
+                return Proposal(point, bound)
             previous = values
 
     def _solve(self) -> Solution:
@@ -121,16 +125,8 @@ class Master:
             self._last_used[(solution.row_duals != 0) & (self._last_used < np.inf)] = self._solves
         return solution
 
-    def _widen_box(self, lower: Floats, upper: Floats) -> None:
-        """While the cuts leave the master unbounded, look ever further from the last point."""
-        self._reach *= 4
-        if self._reach > _LARGEST_REACH:
-            raise UsageError("The program seems unbounded: ever larger plans are ever better. Bound the first stage.")
-        centre = np.clip(self._centre, lower, upper)
-        near_lower, near_upper = np.floor(centre - self._reach), np.ceil(centre + self._reach)
-        self._lp.set_bounds(
-            self._columns, np.where(lower > -np.inf, lower, near_lower), np.where(upper < np.inf, upper, near_upper)
-        )
+    def _estimate(self, values: Floats) -> float:
+        return self._combine(self.cuts.highest(values[: self.first.size])[0])
 
     def _add_violated_rows(self, values: Floats, tolerance: float) -> bool:
         """Add θ_g + cost·x + offset ≥ Σ weight_s·cut_s(x) for each group that `values` underrates."""

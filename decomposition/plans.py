@@ -13,7 +13,7 @@ from resilopt.decomposition.master import NOISE, Master
 from resilopt.decomposition.oracle import Oracle, Reports
 from resilopt.decomposition.pool import Stopped
 from resilopt.decomposition.program import StochasticProgram
-from resilopt.decomposition.result import listing
+from resilopt.decomposition.result import hopeless_note
 from resilopt.solvers import Run, UsageError
 from resilopt.solvers.solution import ABSOLUTE_GAP, Floats
 
@@ -64,7 +64,7 @@ class Plans:
         """Give the master a limit on each scenario's loss. Return a first guess at a plan, which may be infeasible."""
         reports, guess = self.oracle.foresee()
         if hopeless := [self.oracle.scenarios[scenario] for scenario in reports if reports[scenario].bound == np.inf]:
-            self.notes.append(f"No plan has a feasible recourse in {listing(hopeless)}.")
+            self.notes.append(hopeless_note(hopeless))
         limits = np.full(len(self._probabilities), -np.inf)
         limits[list(reports)] = [report.bound for report in reports.values()]
         self.prove(self._combined(limits))
@@ -129,11 +129,11 @@ class Plans:
         """Laporte and Louveaux's cut, loss ≥ floor(x) + (loss(x̂) − floor(x̂))·(1 − distance(x, x̂)).
 
         Their floor is a constant; any cut will do, so the highest at x̂ is taken. The distance is linear only
-        where every decision is at a bound. Other plans, of general integers, are left to branching.
+        where every decision is an integer at a bound, or fixed. Other plans are left to branching.
         """
         first, point, cuts = self.master.first, trial.point, self.master.cuts
         at_lower, at_upper = point == first.arrays.lower[: first.size], point == first.arrays.upper[: first.size]
-        if not (at_lower | at_upper).all():
+        if not np.where(first.integer, at_lower | at_upper, at_lower & at_upper).all():
             return
         away = at_lower.astype(float) - at_upper
         nearness = Plane(1 + away @ point, -away, feasibility=True)  # 1 − distance

@@ -6,12 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self
+from weakref import WeakSet
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from resilopt.decomposition.criteria import Criterion, CVaR, combined_loss
+from resilopt.decomposition.inspection import Stage, as_stage, require_algebraic, stage_variables
 from resilopt.solvers import UsageError
 from resilopt.solvers.matrix import active_objective
 
@@ -21,8 +23,6 @@ ROOT: Node = ()
 # Variable names, such as "acres[wheat]", with their values.
 Plan = Mapping[str, float]
 Decisions = Mapping[Node, Plan]
-# The names of a stage's variables, or a function that picks them from a scenario's model.
-Stage = str | Sequence[str] | Callable[[pyo.ConcreteModel], Iterable[Any]]
 Scenarios = Mapping[str, float] | Iterable[str]
 
 _PROBABILITY_TOLERANCE = 1e-6
@@ -52,12 +52,15 @@ class StochasticProgram:
     ) -> None:
         if criterion not in ("expectation", "worst-case") and not isinstance(criterion, CVaR):
             raise UsageError(f"Unknown criterion {criterion!r}. Use 'expectation', 'worst-case' or CVaR(alpha).")
+        if isinstance(later_stages, str) or callable(later_stages):
+            raise UsageError('later_stages is a list with an entry per stage, such as [["hired", "borrowed"]].')
         self.build = build
         self.scenarios: Mapping[str, float] = _probabilities(scenarios)
-        self.stages = (first_stage, *later_stages)
+        self.stages = tuple(map(as_stage, (first_stage, *later_stages)))
         self.tree: Mapping[str, Node] = _branches(tree, self.scenarios, len(later_stages))
         self.criterion = criterion
         self.name = name
+        self._built: WeakSet[pyo.Block] = WeakSet()
 
     def __repr__(self) -> str:
         return f"StochasticProgram({self.name!r}, {len(self.scenarios)} scenarios, {len(self.stages) + 1} stages)"
@@ -78,8 +81,14 @@ class StochasticProgram:
         model = self.build(scenario)
         if not isinstance(model, pyo.Block) or not model.is_constructed():
             raise UsageError(f"build({scenario!r}) returned {type(model).__name__}. Return a pyo.ConcreteModel.")
-        if model.parent_block() is not None:
-            raise UsageError(f"build({scenario!r}) returned a model that is already in use. Build a new one each time.")
+        # Methods fix and rewrite the models, which would spoil the next solve of one that came back.
+        if model.parent_block() is not None or model in self._built:
+            raise UsageError(
+                f"build({scenario!r}) returned a model that is already in use. Build a new one each time, "
+                "or return model.clone()."
+            )
+        self._built.add(model)
+        require_algebraic(model, scenario)
         return model
 
     def decisions(self, scenario: str, model: pyo.Block) -> dict[Node, dict[str, Any]]:
@@ -103,20 +112,6 @@ class StochasticProgram:
         )
         part.tree = {name: self.tree[name] for name in scenarios}
         return part
-
-
-def stage_variables(model: pyo.Block, stage: Stage, scenario: str) -> dict[str, Any]:
-    """One stage's single variables by name, which is how scenarios are matched."""
-    items = stage(model) if callable(stage) else [stage] if isinstance(stage, str) else stage
-    variables = {}
-    for item in items:
-        component = model.find_component(item) if isinstance(item, str) else item
-        if getattr(component, "ctype", None) is not pyo.Var:
-            known = ", ".join(variable.name for variable in model.component_objects(pyo.Var))
-            raise UsageError(f"Scenario {scenario!r} has no variable {item!r}. Its variables are: {known}.")
-        for variable in component.values() if component.is_indexed() else [component]:
-            variables[variable.getname(fully_qualified=True, relative_to=model)] = variable
-    return variables
 
 
 def sign_of(model: pyo.Block) -> float:
@@ -163,11 +158,20 @@ def _branches(
         return dict.fromkeys(scenarios, ROOT)
     if strays := [name for name in (*tree, *scenarios) if name not in tree or name not in scenarios]:
         raise UsageError(f"Scenario {strays[0]!r} is in only one of tree and scenarios. List it in both.")
-    paths = {name: (path,) if isinstance(path, str) else tuple(path) for name, path in tree.items()}
+    paths = {name: _path(branches) for name, branches in tree.items()}
     for name, path in paths.items():
         if len(path) > depth:
             raise UsageError(
                 f"Scenario {name!r} has {len(path)} branches in the tree, but later_stages lists {depth}. "
                 "Name the variables decided after each branch; the last branch, to the scenario itself, is implied."
             )
+    if (deepest := max(map(len, paths.values()))) < depth:
+        raise UsageError(
+            f"later_stages lists {depth} stages, but the tree has branches for only {deepest}. "
+            'Put the variables of one stage in one list, such as later_stages=[["hired", "borrowed"]].'
+        )
     return paths
+
+
+def _path(branches: str | Sequence[str]) -> Node:
+    return (branches,) if isinstance(branches, str) or not isinstance(branches, Iterable) else tuple(branches)

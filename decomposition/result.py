@@ -84,6 +84,10 @@ def conclude(
     )
 
 
+def hopeless_note(scenarios: Sequence[str]) -> str:
+    return f"No plan has a feasible recourse in {listing(scenarios)}."
+
+
 def listing(names: Sequence[str], shown: int = 10) -> str:
     """Names for a note, without a thousand of them."""
     return ", ".join(map(repr, names[:shown])) + (f" and {len(names) - shown} more" if len(names) > shown else "")

@@ -1,6 +1,5 @@
 """Generalized Benders decomposition, from the options to the result."""
 
-import copy
 from typing import Unpack
 
 import pyomo.environ as pyo
@@ -43,8 +42,7 @@ def generalized_benders(
         liftings[name] = Lifting(model, name, list(program.decisions(name, model)[ROOT].values()), convex=convex)
         return model
 
-    linear = copy.copy(program)
-    linear.build = build_linear
+    linear = StochasticProgram(build_linear, program.scenarios, program.stages[0])
     with running(options) as run:
         try:
             pool = ScenarioPool(linear, run)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from resilopt.decomposition.evaluation import Decisions, evaluate_decisions
+from resilopt.decomposition.evaluation import evaluate_decisions
 from resilopt.decomposition.hedging.scenario import Pull, Scenario
 from resilopt.decomposition.hedging.team import Local, Team
+from resilopt.decomposition.program import Decisions
 from resilopt.solvers import Status
 from resilopt.solvers.solution import Floats
 
@@ -50,8 +51,9 @@ class PlanFinder:
 
     def _led_by_one(self, points: Local, mean: Floats) -> Floats:
         """Each node follows one of its scenarios, drawn at random; one scenario's plan is kept whole."""
-        plan = mean.copy()
-        for name in self._random.permutation(list(points)).tolist():
+        plan, names = mean.copy(), list(points)
+        self._random.shuffle(names)
+        for name in names:
             plan[self.team.places(name)] = points[name]
         return plan
 

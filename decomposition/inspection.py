@@ -1,0 +1,62 @@
+"""What is read from a user's scenario model: its shared variables, and parts that no solver would see."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentBase
+from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity
+from pyomo.network import Arc
+
+from resilopt.solvers import UsageError
+
+# The names of a stage's variables, or a function that picks them from a scenario's model.
+Stage = str | Sequence[str] | Callable[[pyo.ConcreteModel], Iterable[Any]]
+
+_TRANSFORMATIONS = {
+    Disjunction: "gdp.bigm",
+    Disjunct: "gdp.bigm",
+    Complementarity: "mpec.simple_disjunction",
+    pyo.LogicalConstraint: "core.logical_to_linear",
+    Arc: "network.expand_arcs",
+}
+
+
+def as_stage(stage: Any) -> Stage:
+    """A function or a tuple, since a generator would be used up by the first scenario."""
+    return stage if callable(stage) and not isinstance(stage, ComponentBase) else _listed(stage)
+
+
+def stage_variables(model: pyo.Block, stage: Stage, scenario: str) -> dict[str, Any]:
+    """One stage's single variables by name, which is how scenarios are matched."""
+    variables = {}
+    for item in _listed(stage(model) if callable(stage) else stage):
+        is_own = isinstance(item, ComponentBase) and item.model() is model
+        component = item if is_own else model.find_component(str(item))
+        if getattr(component, "ctype", None) is not pyo.Var:
+            known = ", ".join(variable.name for variable in model.component_objects(pyo.Var))
+            raise UsageError(f"Scenario {scenario!r} has no variable {str(item)!r}. Its variables are: {known}.")
+        for variable in component.values() if component.is_indexed() else [component]:
+            variables[variable.getname(fully_qualified=True, relative_to=model)] = variable
+    return variables
+
+
+def require_algebraic(model: pyo.Block, scenario: str) -> None:
+    """Refuse what would be dropped without a word on the way to the solver."""
+    for part in model.component_data_objects(tuple(_TRANSFORMATIONS), active=True):
+        raise UsageError(
+            f"Scenario {scenario!r} holds the {part.ctype.__name__} {part.name}, which solvers do not read. In build, "
+            f"call pyo.TransformationFactory({_TRANSFORMATIONS[part.ctype]!r}).apply_to(model)."
+        )
+    for variable in model.component_data_objects(pyo.Var):
+        if not (variable.is_continuous() or variable.is_integer() or variable.fixed):
+            raise UsageError(
+                f"The domain of {variable.name} in scenario {scenario!r} has gaps. Make it an interval of reals or "
+                "integers, and choose among the values with binaries."
+            )
+
+
+def _listed(items: Any) -> tuple[Any, ...]:
+    """Iterating over a name would give its letters, and over a variable its indices."""
+    return (items,) if isinstance(items, str | ComponentBase) else tuple(items)
