@@ -43,8 +43,8 @@ def race_rows(case: Case, scip_seconds: float) -> Iterator[dict[str, Any]]:
     theirs = {"resilience": value, "bound": bound, "gap, %": percent(bound / value - 1 if value > 0 else None)}
     yield {"solver": "SCIP"} | theirs | {"seconds": used, "target": None, "met": None}
 
-    def solve(**settings: float) -> Result:
-        return InfrastructureProtection(case, period=LONG_PERIOD).solve(**settings)
+    def solve(time_limit: float, gap: float) -> Result:
+        return InfrastructureProtection(case, period=LONG_PERIOD).solve(time_limit=time_limit, gap=gap)
 
     result, seconds, _ = timed(solve, time_limit=0.08 * used, gap=1e-3)
     met = "yes" if result.objective >= value - 1e-6 and seconds <= used / 10 else "no"
