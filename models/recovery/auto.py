@@ -42,9 +42,8 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         bound = relaxation_bound(search, run.within(run.remaining / (1 + bool(settings.front_points))), effort)
     outcome = Outcome(Plan.of(inputs.jobs, search.order), bound)
     if settings.front_points:
-        front = list(_front(search, settings.front_points, effort, run))
-        table = front_table(inputs, [order for order, _ in front], [proven for _, proven in front])
-        return replace(outcome, tables={"front": table})
+        front = _front(search, settings.front_points, effort, run)
+        return replace(outcome, tables={"front": front_table(inputs, front)})
     return outcome
 
 
@@ -82,22 +81,22 @@ def _optimise(search: Search, effort: float) -> float | None:
     search.improve(effort / 30 if small and jobs.free <= ALWAYS_UP_TO else effort, bound)
     if bound is not None and search.value <= bound:
         return bound
-    return search.value if small and prove(search, 3 * effort) else bound
+    return search.value if small and prove(search, effort) else bound
 
 
 def _front(search: Search, points: int, effort: float, run: Run) -> Iterator[tuple[Ints, bool]]:
     """The least SRT under ever earlier deadlines, down to the least TRT: each order, and whether it is proven."""
-    jobs, goal, latest, effort = search.jobs, search.goal, search.order, effort * min(0.5, 3 / points)
-    search.aim(goal._replace(kind=TRT), run.within(run.remaining / 4, silent=True), latest)
+    jobs, goal, known, effort = search.jobs, search.goal, [search.order], effort * min(0.5, 3 / points)
+    search.aim(goal._replace(kind=TRT), run.within(run.remaining / 4, silent=True), *known)
     _optimise(search, effort)
-    fastest, soonest, deadline = search.order, search.value, np.inf
+    known, soonest, deadline = [*known, search.order], search.value, np.inf
     penalty = (goal.intact - search.service.damaged) / (goal.intact or 1.0)
     for left in reversed(range(points)):
         step = run.within(3 * run.remaining / (left + 3), silent=True)
-        search.aim(goal._replace(kind=SRT, deadline=deadline, penalty=penalty), step, fastest, latest)
+        search.aim(goal._replace(kind=SRT, deadline=deadline, penalty=penalty), step, *known)
         proven = _optimise(search, effort) is not None
-        latest, end = search.order, jobs.finishes(search.order).max(initial=0.0) / jobs.ticks
-        yield latest, proven
+        known, end = [*known[:2], search.order], jobs.finishes(search.order).max(initial=0.0) / jobs.ticks
+        yield search.order, proven
         if end <= soonest or not left:
             return
         deadline = max(soonest, end - 0.5 / jobs.ticks if left > 1 else soonest)

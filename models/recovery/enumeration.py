@@ -1,6 +1,6 @@
 """The proof for small cases: depth-first search over all schedules without idling.
 
-A branch is cut if even an instant recovery could not beat the best schedule, or if an earlier branch reached the
+A branch is cut if even its best case could not beat the best schedule, or if an earlier branch reached the
 same state (the same time, jobs done and jobs running) with a past that is at least as good.
 """
 
@@ -33,13 +33,17 @@ from resilopt.models.recovery.search import SECOND, Search
 ALWAYS_UP_TO = 12
 """With this many jobs to place, the search runs to its end."""
 _MOST_PENDING, _MOST_PENDING_FOR_TRT = 17, 40
-_NODES_PER_SLICE, _NODE_EFFORT = 400_000, 150
+_NODES_PER_SLICE, _NODE_EFFORT = 100_000, 250
 _MOST_TABLE_EFFORT = 20 * SECOND
 
 
 class Tree(NamedTuple):
-    """The path to the present node, a row per job started; the states seen; and the best schedule."""
+    """The path to the present node, a row per job started; the states seen; and the best schedule.
 
+    `future` bounds the loss still to come, by the set of jobs started.
+    """
+
+    future: Floats
     finish: Floats
     now: Floats
     moment: Ints
@@ -51,12 +55,16 @@ class Tree(NamedTuple):
 
 
 def within_reach(search: Search) -> bool:
-    """Whether the table of states is affordable."""
+    """Whether a proof is worth trying, and its table of states affordable."""
     jobs = search.jobs
     if search.goal.kind == TRT:
         return jobs.pending <= _MOST_PENDING_FOR_TRT
+    if search.goal.kind >= CRTD and jobs.free > ALWAYS_UP_TO:
+        return False  # too few branches are cut
     state_effort = search.chain_effort / len(jobs.duration)
-    return jobs.pending <= _MOST_PENDING and state_effort * 2**jobs.pending <= _MOST_TABLE_EFFORT
+    return jobs.pending <= _MOST_PENDING and state_effort * 2**jobs.pending <= min(
+        _MOST_TABLE_EFFORT, search.run.remaining * SECOND / 3
+    )
 
 
 def prove(search: Search, effort: float) -> bool:
@@ -65,6 +73,7 @@ def prove(search: Search, effort: float) -> bool:
     table, sums = _states(search)
     rows, slots = jobs.free + 1, 1 << min(21, 4 + 3 * jobs.free // 2)
     tree = Tree(
+        _least_future_loss(jobs, table, goal.intact) if goal.kind == LOSS else np.zeros(1),
         np.where(np.arange(len(jobs.duration)) < jobs.free, np.inf, jobs.release + jobs.duration),
         np.zeros(rows),
         np.zeros(rows, dtype=np.int64),
@@ -96,9 +105,22 @@ def _states(search: Search) -> tuple[Floats, Sums]:
 
 
 @njit(cache=True)
+def _least_future_loss(jobs: Jobs, table: Floats, intact: float) -> Floats:
+    """As if the jobs started were done, and all crews then worked together on one job at a time."""
+    future, speed = np.zeros(1 << jobs.free), jobs.crews.max() * jobs.ticks
+    for started in range(len(future) - 2, -1, -1):
+        shortfall, future[started] = intact - table[started + len(table) - len(future)], np.inf
+        for job in range(jobs.free):
+            if not started >> job & 1:
+                later = shortfall * jobs.duration[job] / speed + future[started | 1 << job]
+                future[started] = min(future[started], later)
+    return future
+
+
+@njit(cache=True)
 def _descend(jobs: Jobs, goal: Goal, table: Floats, tree: Tree, depth: int, best: float) -> int:
     """Go on for a slice of nodes. Return the depth reached, or -1 at the end."""
-    finish, nows, moments, rows, chosen, seen, seen_sums, best_order = tree
+    future, finish, nows, moments, rows, chosen, seen, seen_sums, best_order = tree
     for _ in range(_NODES_PER_SLICE):
         now, job = nows[depth], chosen[depth] + 1
         while job < jobs.free and not (
@@ -114,8 +136,8 @@ def _descend(jobs: Jobs, goal: Goal, table: Floats, tree: Tree, depth: int, best
         chosen[depth], finish[job] = job, now + jobs.duration[job]
         past = (rows[depth, 0], rows[depth, 1], rows[depth, 2], rows[depth, 3], rows[depth, 4], rows[depth, 5])
         then, moment, sums, level = _advance(jobs, goal, table, finish, now, moments[depth], past)
-        soonest, latest, key = _outlook(jobs, finish, then, moment)
-        hope = _best_case(goal, sums, then / jobs.ticks, level, soonest, latest)
+        soonest, latest, started, key = _outlook(jobs, finish, then, moment)
+        hope = _best_case(goal, sums, then / jobs.ticks, level, soonest, latest) + future[started & (len(future) - 1)]
         if soonest > goal.deadline or hope >= best * (1 - 1e-13):
             finish[job] = np.inf
         elif depth + 1 == jobs.free:
@@ -162,23 +184,23 @@ def _advance(
 
 
 @njit(cache=True)
-def _outlook(jobs: Jobs, finish: Floats, now: float, moment: int) -> tuple[float, float, int]:
-    """The soonest and the latest that all could end, in units of time, and a hash of the state."""
-    work, longest, end, key = 0.0, 0.0, now, int(now)
+def _outlook(jobs: Jobs, finish: Floats, now: float, moment: int) -> tuple[float, float, int, int]:
+    """The soonest and the latest that all could end, in units of time; the jobs started; and a hash of the state."""
+    work, longest, end, started, key = 0.0, 0.0, now, 0, int(now)
     for job in range(jobs.free):
         if finish[job] == np.inf:
             left, code = jobs.duration[job], 1
             end = max(end, max(now, jobs.release[job]) + left)
         else:
             left = max(0.0, finish[job] - now)
-            code, end = 2 + int(left), max(end, finish[job])
+            code, end, started = 2 + int(left), max(end, finish[job]), started | 1 << job
         work, longest = work + left, max(longest, left)
         key = (key ^ key >> 29) * 0x2545F4914F6CDD1D + code
     for job in range(jobs.free, jobs.pending):
         end = max(end, finish[job])
     end = max(end, soonest_end(jobs, moment, now, work))
     latest = end if end == now else max(end, sure_end(jobs, now, work, longest))
-    return end / jobs.ticks, latest / jobs.ticks, (key ^ key >> 29) * 0x2545F4914F6CDD1D
+    return end / jobs.ticks, latest / jobs.ticks, started, (key ^ key >> 29) * 0x2545F4914F6CDD1D
 
 
 @njit(cache=True)

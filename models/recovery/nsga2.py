@@ -36,7 +36,7 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         Evaluator().eval(StaticProblem(space, F=values_of(by_skew, search.kernel, _orders(children))), children)
         algorithm.tell(infills=children)
         front = _orders(algorithm.opt)[np.unique(algorithm.opt.get("F"), axis=0, return_index=True)[1]]
-    table = front_table(inputs, list(front), [False] * len(front))
+    table = front_table(inputs, ((order, False) for order in front))
     return Outcome(Plan.of(jobs, search.order), tables={"front": table})
 
 

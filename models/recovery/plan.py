@@ -1,6 +1,6 @@
 """A recovery plan: reading the user's, and its curve."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -58,12 +58,12 @@ def new_search(inputs: RecoveryInputs, run: Run) -> Search:
     return Search(inputs.jobs, service, inputs.goal, run, inputs.sampled_durations if sampled else None)
 
 
-def front_table(inputs: RecoveryInputs, orders: Sequence[Ints], proven: Sequence[bool]) -> pd.DataFrame:
-    """The orders that no other beats on both TRT and SRT."""
+def front_table(inputs: RecoveryInputs, points: Iterable[tuple[Ints, bool]]) -> pd.DataFrame:
+    """Of these orders, each proven or not, those that no other beats on both TRT and SRT."""
     rows = [
         curve_of(inputs, inputs.jobs.finishes(order), inputs.service).figures
         | {"proven": sure, "order": ", ".join(inputs.ids[job] for job in order)}
-        for order, sure in zip(orders, proven, strict=True)
+        for order, sure in points
     ]
     table = pd.DataFrame(rows)[["trt", "srt", "loss", "proven", "order"]].sort_values(["trt", "srt"])
     return table[table["srt"] < table["srt"].cummin().shift(fill_value=np.inf) * (1 - 1e-13)]

@@ -41,7 +41,8 @@ def steps_of(inputs: RecoveryInputs) -> Steps:
     rounded = Jobs.of(duration, release, jobs.free, jobs.waits, moments, crews, 1 / length)
     count = math.ceil((settings.model_span / length if settings.model_span else rounded.latest_end()) - _NEARLY)
     times = np.concatenate([jobs.duration, jobs.release, changes]) / step
-    return Steps(rounded, length, max(count, 1), bool((np.abs(times - times.round()) < _NEARLY).all()))
+    exact = np.abs(times - np.concatenate([duration, release, up(changes)])).max() < _NEARLY
+    return Steps(rounded, length, max(count, 1), bool(exact))
 
 
 def _default_length(jobs: Jobs, model_span: float | None) -> float:
