@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from resilopt.decomposition.inspection import stage_variables
-from resilopt.decomposition.pool import ScenarioPool, Subproblem
+from resilopt.decomposition.pool import ScenarioPool, Subproblem, compile_loss
 from resilopt.decomposition.program import ROOT, Plan, StochasticProgram
 from resilopt.decomposition.running import on_every_rank
 from resilopt.solvers import Run, UsageError
-from resilopt.solvers.matrix import LinearProgram, to_matrix
+from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.mpi import World
 from resilopt.solvers.resolvable import Resolvable
 from resilopt.solvers.solution import Floats
-from resilopt.solvers.sos import sos_as_binaries
 
 # Lower bound, upper bound, and (slot, weight) pairs.
 _Row = tuple[float, float, tuple[tuple[int, float], ...]]
@@ -63,22 +62,19 @@ class FirstStage:
 def read_first_stage(program: StochasticProgram, model: pyo.ConcreteModel) -> FirstStage:
     """From a model that holds the decisions, their constraints and their cost."""
     decisions = stage_variables(model, program.stages[0], "master")
-    with sos_as_binaries(model):
-        arrays, variables, _ = to_matrix(model)
+    arrays, variables, sign = compile_loss(model)
     position = {id(variable): column for column, variable in enumerate(variables)}
     own = [position.pop(id(variable)) for variable in decisions.values()]
     if priced := [variables[column].name for column in position.values() if arrays.cost[column]]:
         raise UsageError(f"The master's objective uses {priced[0]}, which is not a decision. List it in first_stage.")
-    order, sign = [*own, *position.values()], -1.0 if arrays.maximize else 1.0
+    order = [*own, *position.values()]
     arrays = replace(
         arrays,
-        cost=sign * arrays.cost[order],
+        cost=arrays.cost[order],
         lower=arrays.lower[order],
         upper=arrays.upper[order],
         integer=arrays.integer[order],
         matrix=csr_array(arrays.matrix[:, order]),
-        maximize=False,
-        offset=sign * arrays.offset,
     )
     return FirstStage(list(decisions), arrays, sign)
 

@@ -37,9 +37,14 @@ def stage_variables(model: pyo.Block, stage: Stage, scenario: str) -> dict[str, 
         if getattr(component, "ctype", None) is not pyo.Var:
             known = ", ".join(variable.name for variable in model.component_objects(pyo.Var))
             raise UsageError(f"Scenario {scenario!r} has no variable {str(item)!r}. Its variables are: {known}.")
-        for variable in component.values() if component.is_indexed() else [component]:
+        for variable in single_variables(component):
             variables[variable.getname(fully_qualified=True, relative_to=model)] = variable
     return variables
+
+
+def single_variables(variables: Any) -> list[Any]:
+    """The members of a variable, or of several, indexed or not."""
+    return [one for item in _listed(variables) for one in (item.values() if item.is_indexed() else [item])]
 
 
 def require_algebraic(model: pyo.Block, scenario: str) -> None:

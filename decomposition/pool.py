@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+import pyomo.environ as pyo
 
 from resilopt.decomposition.failures import UNBOUNDED, SubproblemError, failure
 from resilopt.decomposition.program import ROOT, Node, StochasticProgram, common_sign
@@ -16,6 +17,14 @@ from resilopt.solvers.solution import Floats
 from resilopt.solvers.sos import sos_as_binaries
 
 T = TypeVar("T")
+
+
+def compile_loss(model: pyo.Block) -> tuple[LinearProgram, list[Any], float]:
+    """Arrays that minimise sign·objective, the variable of each column, and that sign."""
+    with sos_as_binaries(model):
+        arrays, variables, _ = to_matrix(model)
+    sign = -1.0 if arrays.maximize else 1.0
+    return replace(arrays, cost=sign * arrays.cost, offset=sign * arrays.offset, maximize=False), variables, sign
 
 
 class Subproblem:
@@ -31,17 +40,13 @@ class Subproblem:
         model = program.model(name)
         decisions = program.decisions(name, model)
         try:
-            with sos_as_binaries(model):
-                arrays, variables, _ = to_matrix(model)
+            arrays, variables, self.sign = compile_loss(model)
         except NonlinearModelError as error:
             raise NonlinearModelError(
                 f"Scenario {name!r} is not linear, as this method needs. Use generalized_benders, or a "
                 f"reformulation, or solve_extensive with a nonlinear solver. In detail: {error}"
             ) from None
-        self.sign = -1.0 if arrays.maximize else 1.0
-        self.arrays: LinearProgram = replace(
-            arrays, cost=self.sign * arrays.cost, offset=self.sign * arrays.offset, maximize=False
-        )
+        self.arrays = arrays
         position = {id(variable): column for column, variable in enumerate(variables)}
         self.names = {node: list(shared) for node, shared in decisions.items()}
         self.columns: dict[Node, Indices] = {

@@ -118,9 +118,12 @@ class Lifting:
             if _convex_side(owner)
             else "A nonlinear row with two sides is not convex, so keep only the side that matters."
         )
+        other = "solve_extensive with a nonlinear solver"
+        if polynomial_degree(term) is not None:
+            other = "spatial_branch_and_bound on the extensive form"
         return UsageError(
             f"In scenario {self._scenario!r}, {owner.name} holds {term}, which is neither provably convex nor linear "
-            f"once the first stage is fixed. {remedy} Or else use spatial_branch_and_bound on the extensive form."
+            f"once the first stage is fixed. {remedy} Or else use {other}."
         )
 
 

@@ -12,6 +12,10 @@ Axis = Sequence[float]
 
 
 def require_empty(block: pyo.Block) -> None:
+    if block.is_indexed():
+        raise UsageError(f"Block {block.name!r} is indexed. Give each reformulation one of its members.")
+    if block.parent_block() is None:
+        raise UsageError("The block is not part of a model. Assign it first, as in model.part = pyo.Block().")
     if next(block.component_objects(descend_into=False), None) is not None:
         raise UsageError(f"Block {block.name!r} is not empty. Give each reformulation a new pyo.Block of its own.")
 
@@ -68,9 +72,9 @@ def _gray(number: int) -> int:
 
 def _height(block: pyo.Block, function: Callable[..., float], vertex: list[float]) -> float:
     try:
-        height = float(function(*vertex))
+        height = function(*vertex)
     except (ArithmeticError, ValueError):
         height = float("nan")
-    if not abs(height) < 1e15:
+    if isinstance(height, complex) or not abs(float(height)) < 1e15:  # the root of a negative number is complex
         raise UsageError(f"{block.name}: the function has no finite value at {vertex}. Move that breakpoint.")
-    return height
+    return float(height)

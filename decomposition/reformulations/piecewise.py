@@ -1,6 +1,6 @@
 """Piecewise-linear functions of one or two variables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +27,8 @@ def add_piecewise(
     if form not in ("log", "sos2", "hull"):
         raise UsageError(f"{block.name}: form is 'log', 'sos2' or 'hull', not {form!r}.")
     _check(block, breakpoints)
+    if isinstance(function, Mapping):
+        raise UsageError(f"{block.name}: give the function's values as a list, in the order of the breakpoints.")
     if not callable(function):
         if len(function) != len(breakpoints):
             raise UsageError(f"{block.name} has {len(breakpoints)} breakpoints but {len(function)} values.")
@@ -54,6 +56,8 @@ def add_piecewise_2d(
     """
     axes = [x_breakpoints, y_breakpoints]
     _check(block, *axes)
+    if not callable(function):
+        raise UsageError(f"{block.name}: give a function of x and y, which may look its values up in a table.")
     value = add_weights(block, [x, y], axes, function)
     keep_in_one_cell(block, axes)
     block.triangle = pyo.Var(domain=pyo.Binary)

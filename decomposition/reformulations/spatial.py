@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from resilopt.decomposition.inspection import single_variables
 from resilopt.decomposition.reformulations.relaxation import Relaxation
 from resilopt.solvers import Run, Solution, Status, UsageError
 from resilopt.solvers.solution import Floats, finite_or_none
@@ -32,7 +33,7 @@ def spatial_branch_and_bound(
 ) -> Solution:
     """Solve `model` to the run's gap, and leave the best point in its variables; without one, they are cleared.
 
-    `branch_on` names the single variables whose ranges are split; others are added if a product needs them.
+    `branch_on` names the variables whose ranges are split; others are added if a product needs them.
     `heuristic(model)` finds a relaxed point in the variables, overwrites it with a feasible plan and returns
     that plan's true objective, or None. It is trusted, and is called less often the longer it fails to improve.
     `warm_start` tries the branching variables' present values first. `report` passes progress on to the run.
@@ -64,7 +65,7 @@ class _Search:
         self.model, self.run, self.heuristic = model, run, heuristic
         self.relaxation = relaxation = Relaxation(model)
         self.sign = -1.0 if relaxation.compiled.maximize else 1.0
-        named = relaxation.compiled.columns(branch_on)
+        named = relaxation.compiled.columns(single_variables(branch_on))
         self.branching = relaxation.cover(first=np.intersect1d(named, relaxation.factors).tolist())
         self.partners = relaxation.cover(last=self.branching.tolist())
         self.order = count()

@@ -7,6 +7,7 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import resilopt.decomposition as rd
+import resilopt.decomposition.reformulations as rf
 from resilopt.solvers import Status, UsageError
 from tests.decomposition.random_programs import stock
 
@@ -119,3 +120,37 @@ def test_many_free_decisions_that_only_the_scenarios_together_bound(size, scale,
     assert result.status == Status.OPTIMAL
     assert result.objective == pytest.approx(7, abs=1e-5)
     assert result.bound <= 7 + 1e-7
+
+
+def box():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(-2, 3)), pyo.Var([1, 2], bounds=(1, 2))
+    model.part, model.parts = pyo.Block(), pyo.Block([1, 2])
+    return model
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda m: rf.add_product(pyo.Block(), m.x, m.y[1]), "not part of a model"),
+        (lambda m: rf.add_product(pyo.Block(concrete=True), m.x, m.y[1]), "not part of a model"),
+        (lambda m: rf.add_product(m.parts, m.x, m.y[1]), "one of its members"),
+        (lambda m: rf.add_piecewise(m.part, m.x, [-2, 3], {-2: 5, 3: 9}), "as a list"),
+        (lambda m: rf.add_piecewise(m.part, m.x, [-2, 3], lambda x: x**0.5), "Move that breakpoint"),
+        (lambda m: rf.add_piecewise_2d(m.part, m.x, m.y[1], [0, 1], [1, 2], [[1, 2], [3, 4]]), "function of x and y"),
+    ],
+)
+def test_a_misused_reformulation_gives_advice(call, advice):
+    with pytest.raises(UsageError, match=advice):
+        call(box())
+
+
+def test_branching_on_a_whole_variable():
+    model = box()
+    model.cost = pyo.Objective(expr=model.x * model.y[1])
+    assert rf.spatial_branch_and_bound(model, branch_on=model.y).objective == pytest.approx(-4)
+
+
+def test_a_concave_cost_is_not_sent_to_a_method_for_products():
+    with pytest.raises(UsageError, match="solve_extensive with a nonlinear solver"):
+        rd.generalized_benders(with_part(lambda model: model.cost.set_value(model.cost.expr + pyo.sqrt(model.late))))
