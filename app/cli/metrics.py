@@ -24,12 +24,10 @@ def command(case: str, pathways: Literal["exact", "greedy"], out: Path | None, a
     from resilopt.data.loading import open_case
     from resilopt.data.road_metrics import metrics
     from resilopt.report.csv_files import csv_bytes
-    from resilopt.report.folder import check_destination, save_output
+    from resilopt.report.folder import save_output
     from resilopt.solvers.result import FORMAT, plain
     from resilopt.views.words import cell
 
-    if out:
-        check_destination(out)
     measured = metrics(open_case(case), pathways=pathways)
     tables = {"nodes": measured.nodes, "bridges": measured.bridges}
     rows = {name: table.to_dict("records") for name, table in tables.items()}
@@ -45,5 +43,5 @@ def command(case: str, pathways: Literal["exact", "greedy"], out: Path | None, a
         for note in measured.notes:
             say(f"Note: {note}")
     if out:
-        save_output(out, {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}, record)
+        save_output(out, {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}, record, "metrics.json")
         say(f"Tables: {out}", err=as_json)

@@ -23,11 +23,11 @@ def result_files(result: Result) -> dict[str, bytes]:
     return files | geojson_files(tables) | {WORKBOOK_FILE: result_workbook(result)}
 
 
-def save_output(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any]) -> Path:
-    """Write `files`, and last `record` as result.json, which lists them so that the next run may replace them."""
+def save_output(folder: Path, files: Mapping[str, bytes], record: Mapping[str, Any], name: str = RESULT_FILE) -> Path:
+    """Write `files`, and last `record` as `name`, which lists them so that the next such run may replace them."""
     if current_world().is_root:
-        everything = {**files, RESULT_FILE: json_bytes({**record, "files": list(files)})}
-        write_folder(folder, everything, replaces=_earlier_files(folder))
+        everything = {**files, name: json_bytes({**record, "files": list(files)})}
+        write_folder(folder, everything, replaces=_earlier_files(folder, name))
     return folder / REPORT_FILE
 
 
@@ -42,10 +42,10 @@ def json_bytes(record: Mapping[str, Any]) -> bytes:
     return json.dumps(record, indent=1, allow_nan=False).encode()
 
 
-def _earlier_files(folder: Path) -> list[str]:
+def _earlier_files(folder: Path, record: str = RESULT_FILE) -> list[str]:
     try:
-        names = json.loads((folder / RESULT_FILE).read_bytes())["files"]
+        names = json.loads((folder / record).read_bytes())["files"]
         inside = [name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())]
     except (OSError, ValueError, KeyError, TypeError):
         return []
-    return [*inside, RESULT_FILE]
+    return [*inside, record]
