@@ -14,10 +14,10 @@ Axis = Sequence[float]
 def require_empty(block: pyo.Block) -> None:
     if block.is_indexed():
         raise UsageError(f"Block {block.name!r} is indexed. Give each reformulation one of its members.")
-    if block.parent_block() is None:
-        raise UsageError("The block is not part of a model. Assign it first, as in model.part = pyo.Block().")
     if next(block.component_objects(descend_into=False), None) is not None:
         raise UsageError(f"Block {block.name!r} is not empty. Give each reformulation a new pyo.Block of its own.")
+    if block.parent_block() is None:
+        raise UsageError("The block is not part of a model. Assign it first, as in model.part = pyo.Block().")
 
 
 def add_weights(block: pyo.Block, point: Sequence[Any], axes: Sequence[Axis], function: Callable[..., float]) -> Any:
