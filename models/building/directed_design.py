@@ -78,6 +78,7 @@ class DirectedSearch:
     def solve(self, budget: float) -> Outcome[Plan]:
         inputs, run = self._inputs, self._run
         search, leader = DesignSearch(inputs, budget), greedy_design(inputs, budget, run)
+        self._bound = inputs.combined(self._limits())
         if risk_of(inputs, leader, run) < np.inf:
             self._turn(leader, np.full(len(self._known), np.inf))
         provable = True
