@@ -1,26 +1,15 @@
-"""What is read from a user's scenario model: its shared variables, and parts that no solver would see."""
+"""What is read from a user's scenario model: its shared variables."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentBase
-from pyomo.gdp import Disjunct, Disjunction
-from pyomo.mpec import Complementarity
-from pyomo.network import Arc
 
 from resilopt.solvers import UsageError
 
 # The names of a stage's variables, or a function that picks them from a scenario's model.
 Stage = str | Sequence[str] | Callable[[pyo.ConcreteModel], Iterable[Any]]
-
-_TRANSFORMATIONS = {
-    Disjunction: "gdp.bigm",
-    Disjunct: "gdp.bigm",
-    Complementarity: "mpec.simple_disjunction",
-    pyo.LogicalConstraint: "core.logical_to_linear",
-    Arc: "network.expand_arcs",
-}
 
 
 def as_stage(stage: Any) -> Stage:
@@ -45,21 +34,6 @@ def stage_variables(model: pyo.Block, stage: Stage, scenario: str) -> dict[str, 
 def single_variables(variables: Any) -> list[Any]:
     """The members of a variable, or of several, indexed or not."""
     return [one for item in _listed(variables) for one in (item.values() if item.is_indexed() else [item])]
-
-
-def require_algebraic(model: pyo.Block, scenario: str) -> None:
-    """Refuse what would be dropped without a word on the way to the solver."""
-    for part in model.component_data_objects(tuple(_TRANSFORMATIONS), active=True):
-        raise UsageError(
-            f"Scenario {scenario!r} holds the {part.ctype.__name__} {part.name}, which solvers do not read. In build, "
-            f"call pyo.TransformationFactory({_TRANSFORMATIONS[part.ctype]!r}).apply_to(model)."
-        )
-    for variable in model.component_data_objects(pyo.Var):
-        if not (variable.is_continuous() or variable.is_integer() or variable.fixed):
-            raise UsageError(
-                f"The domain of {variable.name} in scenario {scenario!r} has gaps. Make it an interval of reals or "
-                "integers, and choose among the values with binaries."
-            )
 
 
 def _listed(items: Any) -> tuple[Any, ...]:

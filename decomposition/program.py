@@ -13,8 +13,9 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from resilopt.decomposition.criteria import Criterion, CVaR, combined_loss
-from resilopt.decomposition.inspection import Stage, as_stage, require_algebraic, stage_variables
+from resilopt.decomposition.inspection import Stage, as_stage, stage_variables
 from resilopt.solvers import UsageError
+from resilopt.solvers.algebraic import require_algebraic
 from resilopt.solvers.matrix import active_objective
 
 # A node of the scenario tree is the branches that lead to it.
@@ -88,7 +89,7 @@ class StochasticProgram:
                 "or return model.clone()."
             )
         self._built.add(model)
-        require_algebraic(model, scenario)
+        require_algebraic(model, f"Scenario {scenario!r}")
         return model
 
     def decisions(self, scenario: str, model: pyo.Block) -> dict[Node, dict[str, Any]]:

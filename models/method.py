@@ -60,3 +60,8 @@ class Method(Generic[InputsT, SettingsT, PlanT]):
 def lazily(function: str) -> Callable[[Any, Any, Run], Outcome[Any]]:
     """A method's function, as "module:name", imported only when it runs: pymoo and mpi-sppy load slowly."""
     return lambda inputs, settings, run: resolve_name(function)(inputs, settings, run)
+
+
+def is_users_model(model: object) -> bool:
+    """Whether the model went through the public `build()`, so may hold rows that a method knows nothing of."""
+    return hasattr(model, "_built_objective")

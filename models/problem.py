@@ -20,6 +20,7 @@ from resilopt.models.method import InputsT, Method, Outcome, PlanT, Score, Setti
 from resilopt.models.settings import RUN_SETTINGS
 from resilopt.models.verdict import verdict
 from resilopt.solvers import Result, Run, SolverError, Status, UsageError, export_model, solve_model
+from resilopt.solvers.algebraic import require_algebraic
 from resilopt.solvers.external import require_solver
 from resilopt.solvers.matrix import active_objective
 from resilopt.solvers.result import Sense
@@ -170,6 +171,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
     def _solve_own_model(self, model: pyo.ConcreteModel, run: Run) -> Outcome[PlanT]:
         if getattr(model, "_built_for", None) != self._origin():
             raise UsageError("`model` must come from this problem's build(), on the same case.")
+        require_algebraic(model)
         same_objective = model._built_objective == _objective_text(model)
         outcome = self._solve_built(model, run if same_objective else run.within(silent=True))
         if same_objective:

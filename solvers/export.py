@@ -10,6 +10,7 @@ import highspy
 import pyomo.environ as pyo
 
 from resilopt.solvers import external, highs
+from resilopt.solvers.algebraic import require_algebraic
 from resilopt.solvers.errors import UsageError
 from resilopt.solvers.files import replacing
 from resilopt.solvers.matrix import NonlinearModelError, to_matrix
@@ -45,6 +46,7 @@ def export_model(model: pyo.Block, path: str | PathLike[str], *, solver: str = "
     path = Path(path)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise UsageError(f"Cannot tell the format of {path}. End the name in .lp or .mps.")
+    require_algebraic(model)
     with replacing(path) as draft, nullcontext() if external.has_sos(solver) else sos_as_binaries(model):
         if active_sets(model) or not _write_linear(model, draft):
             model.write(str(draft), io_options={"labeler": Labeler()})

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import pyomo.environ as pyo
 
 from resilopt.solvers import external
+from resilopt.solvers.algebraic import require_algebraic
 from resilopt.solvers.compiled import CompiledModel
 from resilopt.solvers.matrix import NonlinearModelError
 from resilopt.solvers.run import Run
@@ -21,6 +22,7 @@ def solve_model(
     incumbent and bound on to the run.
     """
     run = run or Run()
+    require_algebraic(model)
     if external.has_sos(run.solver) and active_sets(model):
         return _solve_uncompiled(model, run)
     try:

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from resilopt.decomposition.inspection import single_variables
 from resilopt.decomposition.reformulations.relaxation import Relaxation
 from resilopt.solvers import Run, Solution, Status, UsageError
+from resilopt.solvers.algebraic import require_algebraic
 from resilopt.solvers.solution import Floats, finite_or_none
 
 Heuristic = Callable[[pyo.Block], float | None]
@@ -39,6 +40,7 @@ def spatial_branch_and_bound(
     `warm_start` tries the branching variables' present values first. `report` passes progress on to the run.
     """
     run = run or Run()
+    require_algebraic(model)
     search = _Search(model, run, branch_on, heuristic)
     with run.catching_interrupts():
         if warm_start:

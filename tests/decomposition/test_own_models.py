@@ -91,7 +91,7 @@ def test_components_that_solvers_ignore_are_refused_until_transformed(part, tran
 
 
 def test_a_domain_with_gaps_is_refused():
-    with pytest.raises(UsageError, match=r"early .* has gaps"):
+    with pytest.raises(UsageError, match=r"early.* has gaps"):
         rd.l_shaped(with_part(lambda model: setattr(model.early, "domain", pyo.RangeSet(0, 50, 25))))
 
 

@@ -7,6 +7,7 @@ import threading
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 from resilopt.solvers import CompiledModel, Run, UsageError, solve_model
 
@@ -171,3 +172,13 @@ for _ in range(200):
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120, check=True)
     assert done.stdout.count("objective 1.0") == 200
+
+
+def test_disjunction_is_refused_until_transformed():
+    model = small_lp()
+    model.y.setub(4)
+    model.either = Disjunction(expr=[[model.x <= 1], [model.y <= 0]])
+    with pytest.raises(UsageError, match=r"gdp\.bigm"):
+        solve_model(model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model)
+    assert solve_model(model).objective == pytest.approx(14)
