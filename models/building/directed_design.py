@@ -95,18 +95,19 @@ class DirectedSearch:
                 self._turn(leader, np.zeros(len(self._known)))
                 provable = not self._open() or self._settle_contenders(budget)
         plan = None if self._best is None else self._plan(self._best)
-        return Outcome(plan, self._bound, notes=[] if provable else [_TOO_MANY_ROUTES])
+        bound = max(self._bound, inputs.combined(self._limits()))
+        return Outcome(plan, bound, notes=[] if provable else [_TOO_MANY_ROUTES])
 
     def _limits(self) -> list[float]:
         everything = np.ones(len(self._inputs.cost), dtype=bool)
         return spread(self._run.world, lambda known: known.directing(everything).bound, self._known)
 
     def _settle_contenders(self, budget: float) -> bool:
-        """Settle every design met so far, the lowest bound first. False if one's bound cannot be raised."""
+        """Settle every design met so far, the lowest bound and then the fullest first. False if one is stuck."""
         inputs, world = self._inputs, self._run.world
         bounds = spread(world, Knowledge.bounds, self._known)
         shared = set.intersection(*map(set, bounds))
-        for key in sorted(shared, key=lambda key: (inputs.combined([each[key] for each in bounds]), key)):
+        for key in sorted(shared, key=lambda key: (inputs.combined([each[key] for each in bounds]), -sum(key), key)):
             available = np.array(key)
             built = available & inputs.is_option
             allowed = inputs.affordable(built, budget) and all(

@@ -25,6 +25,7 @@ _MOST_BRANCHES = 20_000
 _SEARCHED_BRANCHES = 4000  # where the routes are too many to prove anything
 _DESCENT_STEPS = 30
 _BOXES_PER_DESCENT = 30
+_NEAR_LIMIT, _ELSEWHERE = 0.01, 1e-3
 _BISECTION_GAP = 0.02
 
 
@@ -49,6 +50,7 @@ class Directing:
         self._open: list[Floats] = []
         self._ceiling = np.inf  # of the search that left these boxes open
         self._impact = np.zeros(len(emergency.edge_risk))
+        self._focus = np.ones(len(emergency.edge_risk))
 
     @property
     def routing(self) -> Routing:
@@ -132,6 +134,9 @@ class Directing:
             routing = self._program.routing(point)
             if self._emergency.allows(routing, self._available):
                 self._routing, self.value = routing, self._emergency.highest_risk(routing)
+                # A proof is likeliest where the best routing is at its limit, so those edges are split first.
+                at_limit = self._program.risks(self._program.on_edges(point)) > self.value * (1 - _NEAR_LIMIT)
+                self._focus = np.where(self._program.on_edges(point * at_limit) > PRECISION, 1.0, _ELSEWHERE)
 
     def _explore(self, box: Floats, run: Run) -> list[Floats]:
         """What is left of the box, the more promising part last."""
@@ -150,7 +155,7 @@ class Directing:
         on_move, flow, least = program.on_moves(point), program.on_edges(point), box[LEAST, 0::2] + box[LEAST, 1::2]
         excess = np.maximum(program.risks(flow) - self._ceiling, 0) * point
         blame = program.on_edges(excess) * self._emergency.edge_crowding * (flow**2 - least**2)
-        edge = int(np.argmax(blame * (self._impact + 1e-3)))
+        edge = int(np.argmax(blame * (self._impact + 1e-3) * self._focus))
         move = 2 * edge + int(on_move[2 * edge + 1] > on_move[2 * edge])
         back, fewer, more = move ^ 1, box.copy(), box.copy()
         net, least_net = on_move[move] - on_move[back], max(-box[NET, back], box[LEAST, move] - on_move[back])
