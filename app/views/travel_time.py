@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from resilopt.plots.network_map import NetworkMap
-from resilopt.plots.style import BLUE, GREEN, GREY, LIGHT, ORANGE, PALETTE, RED, new_axes, shortened, thousands
+from resilopt.plots.style import BLUE, GREEN, GREY, LIGHT, ORANGE, PALETTE, PURPLE, new_axes, shortened, thousands
 from resilopt.solvers import Result
 from resilopt.views.view import Plot, View
 from resilopt.views.words import counted, listed, number, percent
@@ -66,7 +66,7 @@ def _map(result: Result) -> Figure:
     drawing = NetworkMap(result.tables["nodes"], links)
     if len(repaired := links[links["repair_probability"] > 0]):
         widths = 1 + 5 * repaired["repair_probability"] / repaired["repair_probability"].max()
-        drawing.draw_links(repaired["link"], colors=RED, linewidths=widths, alpha=0.6, label="repair (wider: likelier)")
+        drawing.draw_links(repaired["link"], colors=PURPLE, linewidths=widths, label="repair (wider: likelier)")
     actions = plan.drop_duplicates(["action", "link"])
     points = drawing.along_links(actions["link"])
     for action, (colour, marker) in _MARKS.items():
@@ -115,7 +115,7 @@ def _budget(result: Result) -> Figure | None:
         "expand": (summary["expansion_cost"], BLUE),
         "retrofit": (summary["retrofit_cost"], GREEN),
         "prepare": (hazards["preparation_cost"], ORANGE),
-        "repair, on average": (hazards["repair_cost"], RED),
+        "repair, on average": (hazards["repair_cost"], PURPLE),
     }
     left = pd.Series(0.0, hazards.index)
     for label, (cost, colour) in parts.items():
