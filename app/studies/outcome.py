@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from resilopt.data.delimited import csv_bytes
 from resilopt.models.problem import Problem
 from resilopt.plots.study import indifference_curves, response_lines
 from resilopt.plots.style import house_style
-from resilopt.report.csv_files import csv_bytes
 from resilopt.report.page import study_page
 from resilopt.solvers import Result, UsageError
 from resilopt.solvers.files import write_folder
