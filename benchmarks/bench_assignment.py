@@ -30,7 +30,7 @@ def _case(name: str) -> ro.Case:
 
 def _accuracy(names: list[str]) -> Iterator[dict[str, Any]]:
     for name in names:
-        weights = {"length_weight": 0.04, "toll_weight": 0.02} if name == "Chicago-Sketch" else {}
+        weights: dict[str, Any] = {"length_weight": 0.04, "toll_weight": 0.02} if name == "Chicago-Sketch" else {}
         ours, seconds, _ = timed(ro.assign, _case(name), **weights)
         yield {
             "network": name,

@@ -10,7 +10,7 @@ from resilopt.views.view import Plot, View
 from resilopt.views.words import counted, listed, number, percent
 
 _MARKS = {"expand": (BLUE, "^"), "retrofit": (GREEN, "s"), "prepare": (ORANGE, "D")}
-_MOST_NAMED = 8
+_MOST_NAMED, _MOST_LABELLED = 8, 16
 
 
 def _decision(result: Result) -> list[str]:
@@ -73,7 +73,8 @@ def _map(result: Result) -> Figure:
         here = points[(actions["action"] == action).to_numpy()]
         drawing.mark(here, color=colour, marker=marker, s=70, edgecolors="white", label=action)
     first = ~actions["link"].duplicated().to_numpy()
-    drawing.label(points[first], (f"link {link}" for link in actions["link"][first]))
+    if first.sum() <= _MOST_LABELLED:
+        drawing.label(points[first], (f"link {link}" for link in actions["link"][first]))
     nodes = result.tables["nodes"]["node"]
     drawing.label(drawing.at_nodes(nodes), nodes, color=GREY, xytext=(4, -11))
     return drawing.finished()
