@@ -91,13 +91,13 @@ def class_rows(classes: list[tuple[int, int, int]], seconds: float) -> Iterator[
         yield {
             "nodes/links/damaged": "/".join(map(str, size)),
             "hurried auto: s": hurried.seconds,
-            "its loss": loss,
+            "hurried auto: loss": loss,
             **{
                 f"{method}, 10× time: % more": round(100 * (value / loss - 1), 3) + 0 for method, value in peers.items()
             },
             "at least as good (target)": "yes" if loss <= min(peers.values()) * (1 + 1e-9) else "NO",
             "default auto: s (guide 10)": full.seconds,
-            "its loss ": full.objective,
+            "default auto: loss": full.objective,
             "proven gap %": 100 * (full.gap or 0.0),
         }
 

@@ -22,7 +22,7 @@ def plan_in(model: pyo.ConcreteModel) -> Floats:
     rows = {component.name for component in model.component_objects(pyo.Constraint, active=True)}
     edited = rows - {"balance", "within_capacity", "within_capacity_back"}
     limits = [one.value if edited or one.fixed or one.ub is None else one.ub for one in model.capacity.values()]
-    return np.fmax(np.array(limits, dtype=float), 0.0)
+    return np.array([max(limit or 0.0, 0.0) for limit in limits], dtype=float)
 
 
 def plan_from(inputs: MaxFlowInputs, given: Any) -> Floats:

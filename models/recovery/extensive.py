@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from resilopt.models.method import Outcome
+from resilopt.models.method import Outcome, is_users_model
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.plan import Plan, curve_of
 from resilopt.models.recovery.steps import steps_of
@@ -27,7 +27,7 @@ def solve(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome
         plan = plan_in(inputs, model) if solution.found else None
         outcome = Outcome(plan, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
     # A model that came through build() may hold the user's reasons to wait. Ours has none, so its gaps are closed.
-    if outcome.plan is not None and not hasattr(model, "_built_objective"):
+    if outcome.plan is not None and not is_users_model(model):
         outcome = replace(outcome, plan=Plan.of(jobs, outcome.plan.order))
     return replace(outcome, bound=None, notes=doubts) if doubts else outcome
 
