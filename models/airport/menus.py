@@ -73,10 +73,11 @@ class _Offer(NamedTuple):
 
 def _menu(airport: Airport, scenario: Scenario, openings: Openings, run: Run, seconds: float) -> Menu:
     complete, offers = openings.search(run.within(seconds)), []
+    staffing_run = run.within(seconds)
     for workload, (movements, segments) in openings.useful.items():
-        arrangements = airport.staffing[scenario.weather].cheapest(workload, run)
-        complete &= arrangements is not None
-        offers += [_Offer(movements, segments, arrangement) for arrangement in arrangements or ()]
+        arrangements, all_tried = airport.staffing[scenario.weather].cheapest(workload, staffing_run)
+        complete &= all_tried
+        offers += [_Offer(movements, segments, arrangement) for arrangement in arrangements]
     offers.sort(key=lambda offer: offer.rank)
     outlay = np.array([offer.arrangement.outlay for offer in offers], dtype=float)
     needs = np.array([offer.arrangement.added for offer in offers])

@@ -7,7 +7,7 @@ its best set of segments matters, and a scenario shrinks to a short list of such
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
+from functools import partial
 from operator import ge
 
 from resilopt.models.airport.airfield import MANOEUVRES, Segments
@@ -40,34 +40,31 @@ class Openings:
         self._sets_left = MOST_SETS
         self._settled: list[tuple[Counts, Counts]] = []
         self._found: Found = {(): (self._throughput.best(self._closed).movements, 0)}
+        self._complete = self._found[()][0] >= self._throughput.best(0).movements
 
     @property
     def useful(self) -> Found:
         return _efficient(self._found)
 
     def search(self, run: Run) -> bool:
-        if self._found[()][0] >= self._throughput.best(0).movements:
-            return True
-        if run.stopped:
-            return False
-        return self._confirm_list(run) or self._solve_for_sets(run)
+        if not self._complete and not run.stopped:
+            self._complete = self._confirm_list(run) or self._solve_for_sets(run)
+        return self._complete
 
     def _confirm_list(self, run: Run) -> bool:
         """The list leaves out the taxiways' envelopes. It is complete if they take nothing from it."""
-        complete = self._listed is not None
-        for movements, segments in (self._listed or {}).values():
+        self._sets_left = MOST_SETS
+        try:
+            listed = _efficient(self._list_sets(run))
+        except _TooManySets:
+            return False
+        complete = not run.stopped
+        for movements, segments in listed.values():
             if not self._traffic.narrow:
                 self._keep_best(self._found, segments, movements)
             elif run.stopped or self._offer(segments) < movements:
                 complete = False
         return complete
-
-    @cached_property
-    def _listed(self) -> Found | None:
-        try:
-            return _efficient(self._list_sets())
-        except _TooManySets:
-            return None
 
     def _workload(self, segments: Segments) -> Workload:
         return tuple((kind, count) for kind, among in self._damage.items() if (count := (segments & among).bit_count()))
@@ -83,33 +80,34 @@ class Openings:
         if movements > found.get(workload, found[()])[0]:
             found[workload] = movements, segments
 
-    def _within_reach(self, segments: Segments) -> bool:
+    def _within_reach(self, run: Run, segments: Segments) -> bool:
         """Whether any purchase lets all these be repaired."""
         self._sets_left -= 1
         if self._sets_left < 0:
             raise _TooManySets
-        return self._staffing.possible(self._workload(segments))
+        return self._staffing.possible(self._workload(segments), run)
 
-    def _list_sets(self) -> Found:
+    def _list_sets(self, run: Run) -> Found:
         """With ample taxiways an operation needs one strip and one route, so a useful set is a union of such."""
-        routes = {way: self._routes(way) for way in MANOEUVRES}
+        within_reach = partial(self._within_reach, run)
+        routes = {way: self._routes(way, run) for way in MANOEUVRES}
         enablers: dict[Operation, list[Segments]] = {}
         for operation, strips in self._traffic.strips.items():
             to_node = routes[operation.manoeuvre]
             sets = {strip & self._closed | route for node, strip in strips.items() for route in to_node[node]}
-            enablers[operation] = _minimal(filter(self._within_reach, sets))
+            enablers[operation] = _minimal(filter(within_reach, sets))
         listed = dict(self._found)
         for name, operations in self._traffic.configurations.items():
             unions = {0}
             for operation in operations:
                 lacking = [union for union in unions if not _holds_any(union, enablers[operation])]
-                unions.update(filter(self._within_reach, (a | b for a in lacking for b in enablers[operation])))
+                unions.update(filter(within_reach, (a | b for a in lacking for b in enablers[operation])))
             for union in sorted(unions):
                 possible = (operation for operation in operations if _holds_any(union, enablers[operation]))
                 self._keep_best(listed, union, self._throughput.on_runways(name, possible))
         return listed
 
-    def _routes(self, manoeuvre: str) -> dict[str, list[Segments]]:
+    def _routes(self, manoeuvre: str, run: Run) -> dict[str, list[Segments]]:
         """For each node, the minimal sets of closed taxiways whose repair joins it to a terminal."""
         airfield = self._traffic.airfield
         routes: dict[str, list[Segments]] = defaultdict(list)
@@ -121,13 +119,15 @@ class Openings:
             routes[node].append(route)
             for link, _, outer, _ in airfield.steps[manoeuvre][node]:
                 longer = route | (1 << link & self._closed)
-                if not _holds_any(longer, routes[outer]) and (longer == route or self._within_reach(longer)):
+                if not _holds_any(longer, routes[outer]) and (longer == route or self._within_reach(run, longer)):
                     heapq.heappush(waiting, (longer.bit_count(), longer, outer))
         return routes
 
     def _solve_for_sets(self, run: Run) -> bool:
         """The best set within caps on each kind of repair. Any other useful set has fewer repairs of some kind."""
-        waiting = [tuple(self._most_repairs(kind) for kind in self._damage)]
+        waiting = [tuple(self._most_repairs(kind, run) for kind in self._damage)]
+        if run.stopped:  # those caps may be too low
+            return False
         seen = set(waiting)
         while waiting:
             caps = waiting.pop(0)
@@ -152,9 +152,9 @@ class Openings:
                 break
         return segments
 
-    def _most_repairs(self, kind: str) -> int:
+    def _most_repairs(self, kind: str, run: Run) -> int:
         count = 0
-        while count < self._damage[kind].bit_count() and self._staffing.possible(((kind, count + 1),)):
+        while count < self._damage[kind].bit_count() and self._staffing.possible(((kind, count + 1),), run):
             count += 1
         return count
 

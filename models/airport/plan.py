@@ -61,8 +61,8 @@ def plan_from(airport: Airport, given: Any) -> Plan:
     if not isinstance(equipment, Mapping) or not set(given) <= {"teams", "equipment"}:
         raise UsageError('An airport\'s plan is a result, or what is added: {"teams": 1, "equipment": {"roller": 2}}.')
     counts = [given.get("teams", 0), *equipment.values()]
-    if wrong := [n for n in counts if not isinstance(n, Real) or float(n) < 0 or not float(n).is_integer()]:
-        raise UsageError(f"The plan adds {wrong[0]!r} of something. Give whole numbers from 0 up.")
+    if wrong := [n for n in counts if not (isinstance(n, Real) and 0 <= float(n) <= 1e6 and float(n).is_integer())]:
+        raise UsageError(f"The plan adds {wrong[0]!r} of something. Give whole numbers from 0 to a million.")
     plan = Plan(np.zeros_like(airport.resources.owned))
     plan.added[[TEAMS, *1 + named_positions(airport.resources.equipment, equipment, "equipment", "The plan")]] = counts
     return plan
@@ -103,11 +103,9 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
 
 def _job(airport: Airport, scenario: Scenario, segment: str, repair: str, in_house: bool) -> Job:
     position = airport.airfield.position.get(segment, -1)
+    kinds = {kind for place, kind in scenario.defects if place == position}
     for treatment in airport.works[scenario.weather].treatments:
-        if (treatment.repair, treatment.in_house) == (repair, in_house) and (
-            position,
-            treatment.damage,
-        ) in scenario.defects:
+        if (treatment.repair, treatment.in_house) == (repair, in_house) and treatment.damage in kinds:
             return Job(position, treatment)
     raise UsageError(
         f"In scenario {scenario.name!r}, {IN_HOUSE if in_house else CONTRACT} repair {repair!r} is not on offer for "

@@ -12,7 +12,7 @@ from resilopt.models.airport.menus import make_menus, respond, without_waste
 from resilopt.models.airport.plan import Plan
 from resilopt.models.airport.score import score
 from resilopt.models.airport.settings import AirportSettings
-from resilopt.models.method import Method, Outcome, Score
+from resilopt.models.method import Method, Outcome, Score, is_users_model
 from resilopt.models.problem import Problem
 from resilopt.solvers import Run
 
@@ -50,7 +50,7 @@ class AirportResilience(Problem[Airport, AirportSettings, Plan]):
     def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
         """The model is blind to waste within the budget, so its plan is tidied, unless a user's rows may want it."""
         outcome = run.world.broadcast(super()._solve_built(model, run))
-        if outcome.plan is None or hasattr(model, "_built_objective"):
+        if outcome.plan is None or is_users_model(model):
             return outcome
         airport = self._inputs
         menus = make_menus(airport, run.within(silent=True))

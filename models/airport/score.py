@@ -31,7 +31,8 @@ def score(airport: Airport, plan: Plan, run: Run) -> Score:
         violations += [f"In scenario {scenario.name!r}, {violation}." for violation in found]
     tables = results.tables(airport, plan.added, aftermaths)
     summary = results.summary(airport, plan.added, tables)
-    return Score(summary["resilience"], summary, tables, _notes(airport, aftermaths), violations[:_MOST_VIOLATIONS])
+    notes = [] if violations else _notes(airport, aftermaths)
+    return Score(summary["resilience"], summary, tables, notes, violations[:_MOST_VIOLATIONS])
 
 
 def _aftermath(airport: Airport, added: Ints, scenario: Scenario, response: Response) -> Aftermath:

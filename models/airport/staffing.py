@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,37 +32,43 @@ class Staffing:
 
     def __init__(self, works: Works, resources: Resources) -> None:
         self._works, self._resources = works, resources
-        self._possible: dict[Workload, bool] = {}
+        self._first: dict[Workload, list[Arrangement]] = {}
         self._cheapest: dict[Workload, list[Arrangement]] = {(): [Arrangement((), np.zeros_like(resources.owned), 0.0)]}
         self._mixes = cache(self._find_mixes)
 
-    def possible(self, workload: Workload) -> bool:
-        """Whether any affordable purchase lets it be done."""
-        if workload not in self._possible:
-            self._possible[workload] = any(self._arrangements(workload))
-        return self._possible[workload]
+    def possible(self, workload: Workload, run: Run) -> bool:
+        """Whether any affordable purchase lets it be done. Once the run has stopped, a no proves nothing."""
+        if workload not in self._first:
+            first = list(islice(self._arrangements(workload, run), 1))
+            if first or not run.stopped:
+                self._first[workload] = first
+        return bool(self._first.get(workload))
 
-    def cheapest(self, workload: Workload, run: Run) -> list[Arrangement] | None:
-        """The cheapest arrangement for each purchase that some arrangement needs. None if the run stops first."""
+    def cheapest(self, workload: Workload, run: Run) -> tuple[list[Arrangement], bool]:
+        """The cheapest arrangement for each purchase that some arrangement needs, and whether all were tried."""
         if workload not in self._cheapest:
             by_purchase: dict[bytes, Arrangement] = {}
-            for trial in self._arrangements(workload):
-                if run.stopped:
-                    return None
+            for trial in chain(self._first.get(workload, ()), self._arrangements(workload, run)):
                 if trial.outlay < by_purchase.setdefault(key := trial.added.tobytes(), trial).outlay:
                     by_purchase[key] = trial
+            if run.stopped:
+                return list(by_purchase.values()), False
             self._cheapest[workload] = list(by_purchase.values())
-        return self._cheapest[workload]
+        return self._cheapest[workload], True
 
-    def _arrangements(self, workload: Workload) -> Iterator[Arrangement]:
-        """Each arrangement of the other kinds, with each mix of treatments for the last that the limits then allow."""
+    def _arrangements(self, workload: Workload, run: Run) -> Iterator[Arrangement]:
+        """Each arrangement of the other kinds, with each mix of treatments for the last, until the run stops."""
         if not workload:
             yield from self._cheapest[()]
             return
+        if run.stopped:
+            return
         mixes, hours, outlays = self._mixes(*workload[-1])
-        for start in self._arrangements(workload[:-1]) if mixes else ():
+        for start in self._arrangements(workload[:-1], run) if mixes else ():
             added = self._lacking(resource_hours(start.treatments, self._resources) + hours)
             for mix in np.flatnonzero(self._resources.admit(added, start.outlay + outlays)):
+                if run.stopped:
+                    return
                 trial = Arrangement(start.treatments + mixes[mix], added[mix], start.outlay + outlays[mix])
                 if self._share_out(trial):
                     yield trial

@@ -17,15 +17,19 @@ RUNWAYS = Table(
         Column("runway", "id"),
         Column("first_end", "id"),
         Column("second_end", "id"),
-        Column("length", positive=True, maximum=20_000),
-        Column("segment_length", minimum=1, default=100.0),
+        Column("length", positive=True, maximum=20_000, unit="m"),
+        Column("segment_length", minimum=1, default=100.0, unit="m"),
     ),
 )
 
 RUNWAY_NODES = Table(
     "runway_nodes",
     key=("runway", "node"),
-    columns=(Column("runway", "id", refers_to=RUNWAYS), Column("node", "id", refers_to=NODES), Column("position")),
+    columns=(
+        Column("runway", "id", refers_to=RUNWAYS),
+        Column("node", "id", refers_to=NODES),
+        Column("position", unit="m"),
+    ),
 )
 
 AIRCRAFT = Table(
@@ -35,10 +39,10 @@ AIRCRAFT = Table(
         Column("aircraft", "id"),
         Column("arrivals"),
         Column("departures"),
-        Column("landing_length", positive=True),
-        Column("takeoff_length", positive=True, synonyms=("take_off_length",)),
-        Column("wet_landing_length", positive=True),
-        Column("wet_takeoff_length", positive=True, synonyms=("wet_take_off_length",)),
+        Column("landing_length", unit="m", positive=True),
+        Column("takeoff_length", unit="m", positive=True, synonyms=("take_off_length",)),
+        Column("wet_landing_length", unit="m", positive=True),
+        Column("wet_takeoff_length", unit="m", positive=True, synonyms=("wet_take_off_length",)),
     ),
     rules=(at_most("landing_length", "wet_landing_length"), at_most("takeoff_length", "wet_takeoff_length")),
 )
@@ -76,7 +80,7 @@ WEATHER = Table(
         _VISIBILITY,
         Column("wet", "flag", default=False),
         Column("taxi_speed", positive=True, default=15.0),
-        Column("taxi_separation", positive=True, default=100.0),
+        Column("taxi_separation", unit="m", positive=True, default=100.0),
         Column("period_factor", default=1.0),
     ),
     rules=(schema.probabilities_sum_to_one,),
@@ -101,9 +105,9 @@ REPAIRS = Table(
     columns=(
         Column("repair", "id"),
         Column("damage", "id"),
-        Column("hours", positive=True),
+        Column("hours", unit="h", positive=True),
         Column("cost"),
-        Column("contract_hours", positive=True),
+        Column("contract_hours", unit="h", positive=True),
         Column("contract_cost"),
         Column("maintenance_cost", default=0.0),
     ),
@@ -161,8 +165,8 @@ PAVEMENT_DAMAGE = Table(
     columns=(
         Column("scenario", "id", refers_to=SCENARIOS),
         Column("pavement", "id"),
-        Column("start"),
-        Column("end"),
+        Column("start", unit="m"),
+        Column("end", unit="m"),
         Column("damage", "id"),
     ),
     rules=(at_most("start", "end"),),

@@ -2,9 +2,11 @@
 
 import json
 import sys
-from itertools import pairwise, product
+from itertools import count, pairwise, product
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -15,6 +17,7 @@ from resilopt.models.airport.menus import make_menus
 from resilopt.models.airport.staffing import pack
 from resilopt.solvers import CompiledModel, Run
 from tests.airport.airports import SMALL, random_airport, solved
+from tests.road_cases import table
 from tests.support import mpiexec, optimum_of_file
 
 
@@ -60,9 +63,9 @@ def test_every_cut_is_tight_at_its_plan_and_holds_at_all_others():
     airport = ro.AirportResilience(ro.load_case(SMALL), storage=100, budget=8000)._inputs
     master = Master(airport, make_menus(airport, Run()))
     counts = [np.array(added) for added in product(*(range(top + 1) for top in master.added(slice(None))))]
-    items = [(resource, count) for resource, top in enumerate(counts[-1]) for count in range(1, top + 1)]
+    items = [(resource, n) for resource, top in enumerate(counts[-1]) for n in range(1, top + 1)]
     plans = [
-        {name: float(added[resource] >= count) for name, (resource, count) in zip(master.names, items, strict=True)}
+        {name: float(added[resource] >= n) for name, (resource, n) in zip(master.names, items, strict=True)}
         for added in counts
         if airport.resources.admit(added)
     ]
@@ -104,8 +107,8 @@ def test_resilience_never_falls_as_budget_or_period_grows():
     grid = np.array(
         [[ro.AirportResilience(case, budget=b, period=p, gap=0).solve().objective for p in periods] for b in budgets]
     )
-    for table in (grid, grid.T):
-        assert all((later >= earlier - 1e-12).all() for earlier, later in pairwise(table))
+    for rows in (grid, grid.T):
+        assert all((later >= earlier - 1e-12).all() for earlier, later in pairwise(rows))
     coping = ro.AirportResilience(case).solve().summary["coping_capacity"]
     assert [*grid[0], *grid[:, 0]] == pytest.approx([coping] * 7)
     assert grid[-1, -1] > coping + 0.2
@@ -128,6 +131,37 @@ def test_a_stopped_run_has_a_usable_plan_and_a_true_bound():
     stopped, best = problem.solve(time_limit=1e-9), problem.solve()
     assert stopped.status == "feasible"
     assert stopped.objective == problem.evaluate(stopped).objective < best.objective <= stopped.bound
+
+
+def test_a_stop_at_any_moment_leaves_a_true_bound_and_spoils_no_later_run(monkeypatch):
+    case, settings = random_airport(0)
+    best, values = ro.AirportResilience(case, gap=0, **settings).solve().objective, set()
+    monkeypatch.setattr("resilopt.solvers.run.time", SimpleNamespace(monotonic=count().__next__))
+    for ticks in (30, 100, 200, 400, 800):
+        problem = ro.AirportResilience(case, gap=0, **settings)
+        stopped = problem.solve(time_limit=ticks)
+        assert stopped.objective <= best + 1e-9 <= stopped.bound + 2e-9
+        assert problem.solve(method="integer-l-shaped").objective == pytest.approx(best)
+        values.add(stopped.objective)
+    assert len(values) > 1
+
+
+def test_a_large_event_with_many_ways_to_mend_it_keeps_to_the_time_limit(example, monkeypatch):
+    own = example.tables["repairs"][["repair", "damage", "hours", "cost"]].astype({"hours": float, "cost": float})
+    ways = [
+        own.assign(repair=own["repair"] + name, hours=own["hours"] * hours, cost=own["cost"] * cost)
+        for name, hours, cost in (("", 1, 1), (" fast", 0.55, 1.5), (" slow", 1.35, 0.7))
+    ]
+    kinds = {0: "block cracking", 700: "bleeding", 1400: "raveling"}
+    damage = [("q", runway, at, at + 700, kind) for runway in ("RW04-22", "RW13-31") for at, kind in kinds.items()]
+    case = example.with_tables(
+        repairs=pd.concat(ways),
+        scenarios=table("scenario probability weather", ("q", 1, "mild")),
+        pavement_damage=table("scenario pavement start end damage", *damage),
+    )
+    monkeypatch.setattr("resilopt.solvers.run.time", SimpleNamespace(monotonic=count().__next__))
+    result = ro.AirportResilience(case, budget=150_000, storage=None, max_teams=8, period=16).solve(time_limit=1500)
+    assert result.summary["coping_capacity"] < result.objective < result.bound
 
 
 def test_a_users_constraints_count():

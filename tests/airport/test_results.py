@@ -51,6 +51,15 @@ def test_a_timetable_that_overruns_is_pointed_out():
     assert any("finish after the period" in note for note in result.notes)
 
 
+def test_a_plan_that_breaks_the_period_is_not_blamed_on_shared_machines():
+    case = strip("s,R,50,,hole")
+    plan = ro.AirportResilience(case, owned_teams=1).solve()
+    notes = " ".join(ro.AirportResilience(case, owned_teams=1, period=1).evaluate(plan).notes)
+    assert ("outlasts the period" in notes, "shared machine" in notes) == (True, False)
+    with pytest.raises(ro.UsageError, match="whole numbers"):
+        ro.AirportResilience(case).evaluate({"teams": 10**30})
+
+
 def test_the_extensive_method_repairs_and_buys_nothing_needless():
     case = strip("s,R,0,,hole; s,M,,,hole", links="link,from,to,length; W,gate,w,9; E,gate,e,9; M,gate,m,9")
     result = ro.AirportResilience(case, team_cost=1).solve(method="extensive")
