@@ -28,7 +28,8 @@ def _decision(result: Result) -> list[str]:
     risk = "Every state considered has a network that meets the needs."
     if summary["no_network"] > 0:
         chance, penalty = percent(summary["no_network"]), number(summary["penalty"])
-        risk = f"With a probability of {chance} no network meets the needs; such a state counts as length {penalty}."
+        lack = "no network was found in time" if summary.get("unsolved") else "no network meets the needs"
+        risk = f"With a probability of {chance} {lack}; such a state counts as length {penalty}."
     answer = f"Retrofit {counted(len(chosen), 'bridge')}, for {number(summary['cost'])}: {listed(chosen, 30)}."
     return [answer if chosen else "Retrofit no bridge.", f"{length}.", risk]
 

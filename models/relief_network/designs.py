@@ -12,6 +12,7 @@ import pandas as pd
 from resilopt.data.faults import did_you_mean
 from resilopt.data.network import Flags
 from resilopt.data.reader import Reader
+from resilopt.decomposition.running import spread
 from resilopt.models.relief_network import design_model
 from resilopt.models.relief_network.needs import Needs
 from resilopt.models.relief_network.settings import ReliefSettings
@@ -31,11 +32,15 @@ def as_flags(bridges: Bridges, count: int) -> Flags:
 
 
 class Design(NamedTuple):
-    """`length` is infinite where no network exists. It stays the best until a `needed` bridge fails."""
+    """`length` is infinite where no network exists. It stays the best until a `needed` bridge fails.
+
+    One that is not `proven` works, but its solve was stopped.
+    """
 
     length: float
     needed: Bridges
     roads: Flags | None = None
+    proven: bool = True
 
 
 class Designs(Protocol):
@@ -57,6 +62,7 @@ class SolvedDesigns:
         self.monotone = settings.surviving == "optional"
         self.solved: dict[Bridges, Design] = {}
         self._needs, self._settings, self._count = needs, settings, len(needs.road.bridges)
+        self._unproven: dict[Bridges, Design] = {}
         self._shortest_first: list[Design] = []
 
     def of(self, states: Sequence[Bridges], run: Run) -> list[Design | None]:
@@ -69,33 +75,39 @@ class SolvedDesigns:
                 state = waiting.pop()
                 found[state] = self._known(state)
                 batch += [state] * (found[state] is None)
-            for state, design in zip(batch, run.world.map(lambda s: self.solve(s, run), batch), strict=True):
-                found[state] = design
-                if design is not None:
-                    self.solved[state], self._shortest_first = design, []
+            for state, design in zip(batch, spread(run.world, lambda s: self.solve(s, run), batch), strict=True):
+                if design and design.proven:
+                    found[state] = self.solved[state] = design
+                elif design and design.length < self.fallback(state).length:
+                    self._unproven[state] = design
+                self._shortest_first = []
         return [found[state] for state in states]
 
     def fallback(self, failed: Bridges) -> Design:
-        if not self._shortest_first and self.monotone:
-            distinct = {(design.length, design.needed): design for design in self.solved.values()}
+        if not self.monotone:
+            return self.solved.get(failed) or self._unproven.get(failed) or Design(math.inf, 0)
+        if not self._shortest_first:
+            known = [*self._unproven.values(), *self.solved.values()]
+            distinct = {(design.length, design.needed): design for design in known}
             self._shortest_first = [distinct[key] for key in sorted(distinct)]
         return next((design for design in self._shortest_first if not design.needed & failed), Design(math.inf, 0))
 
     def solve(self, failed: Bridges, run: Run) -> Design | None:
-        """One state, with no reuse."""
+        """One state, with no reuse. None if the run stops before any network is found."""
         solution = self._solve_within(
             *design_model.link_bounds(self._needs, self._settings, as_flags(failed, self._count)), run
         )
         everything = 0 if self.monotone else 2**self._count - 1
         if solution.status == Status.INFEASIBLE:
             return Design(math.inf, everything)
-        if solution.status != Status.OPTIMAL or solution.values is None:
+        if not solution.found or solution.values is None:
             return None
         roads = solution.values[self._keep] > 0.5
         return Design(
             float(self._needs.road.roads.length @ roads),
             everything | as_bits(roads[self._needs.road.bridge_road]),
             roads,
+            proven=solution.status == Status.OPTIMAL,
         )
 
     def meets_needs(self, roads: Flags, run: Run) -> bool:
@@ -115,7 +127,11 @@ class SolvedDesigns:
         if solution.values is None or np.abs(solution.values - solution.values.round())[self._integers].max() < 1e-7:
             return solution
         model.set_integer(self._integers, True)
-        return model.solve(run, gap=0.0)
+        whole = model.solve(run, gap=0.0)
+        if whole.status == Status.NO_SOLUTION and len(self._integers) == len(self._keep):
+            # Where no capacity splits routes, the roads that the relaxation uses at all meet the needs.
+            return Solution(Status.FEASIBLE, values=np.ceil(solution.values - 1e-7))
+        return whole
 
     @cached_property
     def _model(self) -> CompiledModel:

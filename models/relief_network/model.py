@@ -58,11 +58,8 @@ def add_expected_length(model: pyo.ConcreteModel, inputs: ReliefInputs, states: 
     most: dict[Answers, float] = {(): 1.0}
     for number, (asked, bridge) in enumerate(questions.items()):
         retrofitted, left = model.retrofitted[number], model.left[number]
-        chosen, low, high = (
-            model.retrofit[inputs.bridge_ids[bridge]],
-            float(inputs.low[bridge]),
-            float(inputs.high[bridge]),
-        )
+        chosen = model.retrofit[inputs.bridge_ids[bridge]]
+        low, high = float(inputs.low[bridge]), float(inputs.high[bridge])
         model.arrives[number] = retrofitted + left == share[asked]
         model.if_retrofitted[number], model.if_left[number] = retrofitted <= chosen, left <= 1 - chosen
         for stands, after, before in ((True, high, low), (False, 1 - high, 1 - low)):

@@ -27,6 +27,8 @@ def fresh_states(inputs: ReliefInputs, option: Flags, run: Run) -> States:
     """The states to score by. Draws are not those of the search, which would flatter the option that it chose."""
     if inputs.states != "monte-carlo":
         return listed_states(inputs, run)
+    if inputs.designs.monotone:
+        inputs.designs.of([0, 2 ** len(option) - 1], run)  # the extremes, for the interval
     chances = np.random.default_rng([inputs.settings.seed, 1]).random((inputs.settings.draws, len(option)))
     return drawn_states(inputs, chances, option, run)
 
@@ -41,15 +43,14 @@ def score(inputs: ReliefInputs, choice: Choice, run: Run) -> Score:
         "retrofitted": list(compress(inputs.bridge_ids, option)),
         "cost": inputs.cost @ option,
         "no_network": weights @ without,
+        "unsolved": weights @ states.unsolved,
         "total_failure": inputs.total_failure(option),
         "penalty": inputs.penalty,
         "states": inputs.states,
         "branches": len(states.branches),
     }
     if states.drawn:
-        draws = len(states.branches)
-        half = stdtrit(draws - 1, 0.975) * states.lengths.std(ddof=1) / np.sqrt(draws) if draws > 1 else np.nan
-        summary |= {"interval_low": expected - half, "interval_high": expected + half}
+        summary["interval_low"], summary["interval_high"] = _interval(inputs, states, run)
     else:
         summary |= {
             "expected_length_before": states.expected(inputs.low),
@@ -61,6 +62,24 @@ def score(inputs: ReliefInputs, choice: Choice, run: Run) -> Score:
         retrofit=option, cost=inputs.cost, reliability=inputs.low, planned_reliability=survival
     )
     return Score(expected, summary, tables, _notes(inputs, states, weights), _violations(inputs, option))
+
+
+def _interval(inputs: ReliefInputs, states: States, run: Run) -> tuple[float, float]:
+    """Student's 95 % interval, with one more draw at the extreme for each end.
+
+    The draws alone give too narrow a one when they happen to miss a rare state with no network.
+    """
+    least, most = 0.0, inputs.penalty
+    if inputs.designs.monotone:  # a look-up, since this run has no time to solve
+        intact, all_failed = inputs.designs.of([0, 2**states.bridge_count - 1], run.within(0))
+        least = min(intact.length, most) if intact else least
+        most = min(all_failed.length, most) if all_failed else most
+
+    def end(lengths: Floats, level: float) -> float:
+        error = lengths.std(ddof=1) / np.sqrt(len(lengths))
+        return float(np.clip(lengths.mean() + stdtrit(len(lengths) - 1, level) * error, least, most))
+
+    return end(np.append(states.least_lengths, least), 0.025), end(np.append(states.lengths, most), 0.975)
 
 
 def _map_tables(inputs: ReliefInputs, states: States, weights: Floats) -> dict[str, pd.DataFrame]:
@@ -95,6 +114,10 @@ def _notes(inputs: ReliefInputs, states: States, weights: Floats) -> list[str]:
     if inputs.states != "all":
         kind = "random draws, which the search did not see" if states.drawn else f"states ({inputs.states})"
         notes.append(f"The expected length is an estimate from {len(states.branches):,} {kind}, so there is no bound.")
+    if states.drawn and len(states.branches) < inputs.settings.draws:
+        notes.append(f"Time ran out before all {inputs.settings.draws:,} draws were solved.")
+    if not weights.any():
+        notes.append("None of the sampled states can occur under this option, so it is charged the penalty.")
     if states.unsolved.any():
         notes.append(
             f"Time ran out with {weights @ states.unsolved:.1%} of the probability unsolved. Those states hold the "

@@ -64,7 +64,10 @@ class ReliefNetwork(Problem[ReliefInputs, ReliefSettings, Choice | Flags]):
     }
 
     def _read(self, reader: Reader) -> ReliefInputs:
-        return read_inputs(reader, self.settings)
+        inputs = read_inputs(reader, self.settings)
+        if inputs.states == "all" and self.settings.draws != ReliefSettings().draws:
+            reader.warnings.append("draws is not used: all states are listed. To sample, set states = monte-carlo.")
+        return inputs
 
     def _build(self) -> pyo.ConcreteModel:
         if state := _one_state(self._inputs):

@@ -1,6 +1,6 @@
 """The default method: value the states, then search the options."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import compress, product
 
 import numpy as np
@@ -10,14 +10,14 @@ from resilopt.data.network import Flags, Floats
 from resilopt.models.method import Outcome
 from resilopt.models.relief_network.designs import as_bits
 from resilopt.models.relief_network.inputs import MOST_LISTED_BRIDGES, ReliefInputs
-from resilopt.models.relief_network.options import Value, best_options, improved
+from resilopt.models.relief_network.options import Search, Value, best_options, improved
 from resilopt.models.relief_network.plan import Choice, fresh_states
 from resilopt.models.relief_network.states import States, drawn_states, listed_states
 from resilopt.solvers import Run
 
 _ROUNDS = 3
 _SHARE_FOR_STATES, _SHARE_FOR_SEARCH = 0.9, 0.75
-_LEAST_SECONDS_FOR_OPTIONS = 2.0
+_MOMENT = 2.0  # seconds
 
 
 def solve(inputs: ReliefInputs, run: Run) -> Outcome[Choice]:
@@ -26,10 +26,15 @@ def solve(inputs: ReliefInputs, run: Run) -> Outcome[Choice]:
     return _by_monte_carlo(inputs, run) if inputs.states == "monte-carlo" else _over_listed_states(inputs, run)
 
 
+def _at_least_a_moment(run: Run) -> Run:
+    """For steps without which there is no plan, even when the time is up."""
+    return run if run.remaining > _MOMENT else run.unhurried().within(_MOMENT)
+
+
 def hopeless(inputs: ReliefInputs, run: Run) -> Outcome[Choice] | None:
     """The outcome where even the intact network cannot meet the needs. Also asks for the budget before any work."""
     inputs.affordable(np.zeros(len(inputs.cost), dtype=bool))
-    intact = inputs.designs.of([0], run.unhurried())[0] if inputs.needs else None
+    intact = inputs.designs.of([0], _at_least_a_moment(run))[0] if inputs.needs else None
     if intact is None or np.isfinite(intact.length):
         return None
     note = "Even the intact network cannot carry the pairs' demand within its capacity and travel_time_limit."
@@ -44,19 +49,19 @@ def _over_listed_states(inputs: ReliefInputs, run: Run) -> Outcome[Choice]:
     def value(option: Flags) -> float:
         return states.expected(inputs.survival(option))
 
-    # Cheap beside the states, so it gets a moment even when those took all the time.
-    search_run = (
-        run if run.remaining > _LEAST_SECONDS_FOR_OPTIONS else run.unhurried().within(_LEAST_SECONDS_FOR_OPTIONS)
-    )
+    search_run, notes = _at_least_a_moment(run), []
     start = improved(inputs, value, np.zeros(len(inputs.cost), dtype=bool), search_run)
     run.record(value(start) if inputs.safe(start) else None)
-    search = best_options(inputs, value, inputs.settings.ranked, search_run, monotone=monotone)
+    if monotone or len(inputs.cost) <= MOST_LISTED_BRIDGES:
+        search = best_options(inputs, value, inputs.settings.ranked, search_run, monotone=monotone)
+    else:
+        search, notes = Search([], 0.0), ["The options are too many to list, so this one comes from a local search."]
     options = search.options or [start] * inputs.safe(start)
     if not options:
         return _no_option(proven=search.bound == np.inf)
     bound = search.bound if complete else _bound_from_unfinished(inputs, states)
     table = _ranking(inputs, options, value, _range_of(inputs, value, monotone))
-    return Outcome(Choice(options[0], states), bound, tables={"ranking": table})
+    return Outcome(Choice(options[0], states), bound, tables={"ranking": table}, notes=notes)
 
 
 def _bound_from_unfinished(inputs: ReliefInputs, states: States) -> float | None:
@@ -75,25 +80,31 @@ def _by_monte_carlo(inputs: ReliefInputs, run: Run) -> Outcome[Choice]:
 
     def solved_value(option: Flags) -> float:
         states = drawn_states(inputs, chances, option, search_run)
-        return states.expected(inputs.survival(option)) if len(states.branches) == len(chances) else np.inf
+        finished = len(states.branches) == len(chances) and not states.unsolved.any()
+        return states.expected(inputs.survival(option)) if finished else np.inf
 
-    extremes, option = (solved_value(~nothing), solved_value(nothing)), nothing
-    guess = _by_known_networks(inputs, chances) if inputs.designs.monotone else solved_value
+    def solved_or_penalty(option: Flags) -> float:
+        return min(solved_value(option), inputs.penalty)
+
+    option, monotone = nothing, inputs.designs.monotone
+    extremes = (solved_value(~nothing), solved_value(nothing)) if monotone else None
+    # Ranks that solve must take the same steps, so there the clock stops the solves and not the search.
+    guess, pace = (
+        (_by_known_networks(inputs, chances), search_run) if monotone else (solved_or_penalty, run.unhurried())
+    )
     for _ in range(_ROUNDS):
-        # A guess made without solving may be cut short at different points on different ranks.
-        option = run.world.broadcast(
-            improved(inputs, guess, option, search_run if inputs.designs.monotone else run.unhurried())
-        )
+        option = run.world.broadcast(improved(inputs, guess, option, pace))
         if option.tobytes() in tried or not inputs.safe(option):
             break
         tried[option.tobytes()] = solved_value(option)
         run.record(min(tried.values()))
     if not tried:
         return _no_option(proven=False)
-    options = [np.frombuffer(key, dtype=bool) for key in sorted(tried, key=tried.__getitem__)]
-    table = _ranking(inputs, options, lambda each: tried[each.tobytes()], extremes if inputs.designs.monotone else None)
+    options = [np.frombuffer(key, dtype=bool) for key in sorted(tried, key=tried.__getitem__)][: inputs.settings.ranked]
+    table = _ranking(inputs, options, lambda each: tried[each.tobytes()], extremes)
     note = "The ranking lists the options that the search tried, on the draws that it used. It proves none the best."
-    return Outcome(Choice(options[0], fresh_states(inputs, options[0], run)), tables={"ranking": table}, notes=[note])
+    states = fresh_states(inputs, options[0], _at_least_a_moment(run))
+    return Outcome(Choice(options[0], states), tables={"ranking": table}, notes=[note])
 
 
 def _by_known_networks(inputs: ReliefInputs, chances: Floats) -> Value:
@@ -121,7 +132,7 @@ def _range_of(inputs: ReliefInputs, value: Value, monotone: bool) -> tuple[float
 
 
 def _ranking(
-    inputs: ReliefInputs, options: Sequence[Flags], value: Callable[[Flags], float], span: tuple[float, float] | None
+    inputs: ReliefInputs, options: Sequence[Flags], value: Value, span: tuple[float, float] | None
 ) -> pd.DataFrame:
     """`index` is Eq. 16: 0 for the best of all options, 1 for the worst."""
     expected = np.array([value(option) for option in options])

@@ -18,6 +18,7 @@ from resilopt.models.relief_network.inputs import MOST_LISTED_BRIDGES, ReliefInp
 from resilopt.solvers import Run, UsageError
 
 Answers = tuple[tuple[int, bool], ...]
+_MOST_GUESSES = 2000
 
 
 class Branch(NamedTuple):
@@ -82,6 +83,11 @@ def listed_states(inputs: ReliefInputs, run: Run) -> States:
     if inputs.states == "likeliest":
         failures = list(islice(_likeliest_first(inputs.low), settings.draws))
     else:
+        if (sure := np.count_nonzero(inputs.low == 1)) > settings.most_usable:
+            raise UsageError(
+                f"{sure} bridges have reliability 1, so no state with at most {settings.most_usable} usable can occur. "
+                f"Raise most_usable to {sure} or more."
+            )
         sizes = range(min(count, settings.most_usable) + 1)
         _refuse_if_many(sum(math.comb(count, size) for size in sizes))
         usable = (chosen for size in sizes for chosen in combinations(range(count), size))
@@ -91,34 +97,45 @@ def listed_states(inputs: ReliefInputs, run: Run) -> States:
 
 
 def drawn_states(inputs: ReliefInputs, chances: Floats, option: Flags, run: Run) -> States:
-    """A bridge fails where its uniform chance is at least its survival. Out of time, only the first draws are used."""
+    """A bridge fails where its uniform chance is at least its survival.
+
+    Out of time, only the first draws are used; if not even those are solved, all hold the best networks known.
+    """
     failures, branches = [as_bits(row) for row in chances >= inputs.survival(option)], list[Branch]()
     step = 2 * run.world.size
     for first in range(0, len(failures), step):
         batch = failures[first : first + step]
-        designs = inputs.designs.of(batch, run if first else run.unhurried())
+        designs = inputs.designs.of(batch, run)
         if any(design is None for design in designs):
             break
         branches += [_whole_state(inputs, failed, design) for failed, design in zip(batch, designs, strict=True)]
+    branches = branches or [_whole_state(inputs, failed, None) for failed in failures]
     return States(branches, len(option), inputs.penalty, drawn=True)
 
 
 def _all_branches(inputs: ReliefInputs, run: Run) -> list[Branch]:
-    """Solve as if every bridge not yet asked about stands, then ask only about those that the network needs."""
-    count, done = len(inputs.bridges), list[Branch]()
+    """Solve as if every bridge not yet asked about stands, then ask only about those that the network needs.
+
+    Out of time, the best network known takes the place of the best.
+    """
+    count, designs, done = len(inputs.bridges), inputs.designs, list[Branch]()
     wave: list[tuple[Answers, Bridges, float]] = [((), 0, 0.0)]
+    guesses = 0
     while wave:
-        solved, wave = zip(wave, inputs.designs.of([failed for _, failed, _ in wave], run), strict=True), []
-        for (answers, failed, least), design in solved:
+        solved, wave = zip(wave, designs.of([failed for _, failed, _ in wave], run), strict=True), []
+        for (answers, failed, least), best in solved:
             standing = sum(1 << bridge for bridge, stands in answers if stands)
-            if design is None:
-                done.append(Branch(answers, inputs.designs.fallback(~standing), least))
-                continue
+            if best is None:
+                guesses += 1
+                if guesses > _MOST_GUESSES:  # ask no more: count only on the bridges known to stand
+                    done.append(Branch(answers, designs.fallback(~standing), least))
+                    continue
+            design = best or designs.fallback(failed)
+            below = min(best.length, inputs.penalty) if best and designs.monotone else least
             for bridge in np.flatnonzero(as_flags(design.needed & ~standing & ~failed, count)).tolist():
-                bound = min(design.length, inputs.penalty) if inputs.designs.monotone else 0.0
-                wave.append(((*answers, (bridge, False)), failed | 1 << bridge, bound))
+                wave.append(((*answers, (bridge, False)), failed | 1 << bridge, below))
                 answers = (*answers, (bridge, True))
-            done.append(Branch(answers, design))
+            done.append(Branch(answers, design, None if best else least))
     return done
 
 

@@ -137,6 +137,48 @@ def test_two_ranks_give_the_same(diamond):
         assert json.loads(done.stdout)["objective"] == pytest.approx(diamond.solve(**flags).objective)
 
 
+def test_monte_carlo_interval_allows_for_a_rare_state_without_a_network(diamond):
+    bridges = diamond.case.tables["bridges"].assign(reliability=0.93, retrofitted_reliability=0.95)
+    case = diamond.case.with_tables(bridges=bridges)
+    exact = ro.ReliefNetwork(case, penalty=1000).evaluate([]).objective
+    sampled = [
+        ro.ReliefNetwork(case, penalty=1000, states="monte-carlo", seed=n).evaluate([]).summary for n in range(8)
+    ]
+    assert any(summary["no_network"] == 0 for summary in sampled)
+    assert all(summary["interval_low"] <= exact <= summary["interval_high"] for summary in sampled)
+
+
+def test_the_papers_samples_do_not_list_the_options_of_many_bridges(diamond):
+    rows = [(f"b{number}", ("NE", "SE", "WN")[number % 3], 0.9, 1) for number in range(24)]
+    case = diamond.case.with_tables(bridges=table("bridge link reliability retrofit_cost", *rows))
+    result = ro.ReliefNetwork(case, budget=4, states="likeliest", draws=20).solve()
+    assert result.objective < result.summary["expected_length_before"]
+    assert "local search" in result.notes[-1]
+
+
+def test_samples_that_cannot_occur_are_pointed_out(diamond):
+    bridges = diamond.case.tables["bridges"].assign(retrofitted_reliability=1)
+    problem = ro.ReliefNetwork(diamond.case.with_tables(bridges=bridges), states="few-usable")
+    assert "None of the sampled states" in " ".join(problem.evaluate(["south", "west"]).notes)
+    sure = diamond.case.with_tables(bridges=bridges.assign(reliability=[0, 1, 1]))
+    with pytest.raises(ro.UsageError, match="Raise most_usable to 2"):
+        ro.ReliefNetwork(sure, states="few-usable").solve()
+    assert ro.ReliefNetwork(sure).solve().objective == 4
+
+
+def test_unused_draws_are_pointed_out(diamond):
+    assert "draws is not used" in diamond.solve(draws=5).notes[0]
+
+
+def test_one_way_links_zones_and_no_bridges(diamond):
+    tables = diamond.case.tables
+    one_way = diamond.case.with_tables(links=tables["links"].assign(directed=True))
+    zone = diamond.case.with_tables(nodes=tables["nodes"].assign(pass_through=tables["nodes"]["node"] != "N"))
+    assert ro.ReliefNetwork(one_way, failed="west").solve().objective == 7  # not from S to N
+    assert ro.ReliefNetwork(zone, failed=()).solve().objective == 7
+    assert ro.ReliefNetwork(diamond.case.with_tables(bridges=tables["bridges"][:0])).solve().objective == 4
+
+
 @pytest.mark.parametrize(
     ("tables", "settings", "message"),
     [
