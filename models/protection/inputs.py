@@ -140,7 +140,9 @@ class ProtectionInputs:
 
     @cached_property
     def most_stock(self) -> Floats:
-        helps = (self.response_cost.saving + self.response_time.saving > 0) & (self.most_response > 0)
+        helps = (self.response_cost.saving + self.response_time.saving > 0) & (
+            self.reach(np.ones_like(self.capacity)) > 0
+        )
         return np.asarray(self.allows("resources") & helps, dtype=float)
 
     @cached_property

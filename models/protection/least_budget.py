@@ -25,19 +25,28 @@ class Needs:
     def __init__(self, inputs: ProtectionInputs, run: Run) -> None:
         self._inputs, self._recourse, self._run = inputs, Recourse(inputs), run.unhurried()
 
-    def most_served(self, plan: Plan) -> float:
-        return self._served(plan, math.inf)[0]
-
     def budget(self, plan: Plan) -> float:
         """Infinite if no budget will do. The share is concave in the money, so Newton's steps never overshoot."""
         target, budget = self._inputs.settings.target or 0.0, plan.cost(self._inputs)
-        if self.most_served(plan) < target - _REACHED:
+        if self._served(plan, math.inf)[0] < target - _REACHED:
             return math.inf
         served, slope = self._served(plan, budget)
         while served < target - _REACHED and slope > 0:
             budget += max((target - served) / slope, 1e-12 * budget)
             served, slope = self._served(plan, budget)
         return budget
+
+    def plain_answer(self) -> tuple[float, Outcome[Plan]]:
+        """The cheaper of taking no action and taking all, with its budget. If neither will do, no plan will."""
+        inputs, everything = self._inputs, Plan(*self._inputs.useful)
+        budget, plan = self.budget(no_action(inputs)), no_action(inputs)
+        if everything.cost(inputs) < budget and (needed := self.budget(everything)) < budget:
+            budget, plan = needed, everything
+        if budget < math.inf:
+            return budget, Outcome(plan)
+        most = self._served(everything, math.inf)[0]
+        note = f"At any budget, {inputs.settings.measure} is at most {most:.6g}. Lower the target, or allow more."
+        return budget, Outcome(None, infeasible=True, notes=[note])
 
     def _served(self, plan: Plan, budget: float) -> tuple[float, float]:
         offer = offer_of(self._inputs, plan, budget)
@@ -49,12 +58,10 @@ class Needs:
 def least_budget(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[Plan]:
     """Bisect on the budget. A plan that reaches the target lowers the top; a bound that misses it is the proof."""
     target, needs = inputs.settings.target or 0.0, Needs(inputs, run)
-    everything = Plan(*inputs.useful)
-    if (most := needs.most_served(everything)) < target - _REACHED:
-        note = f"At any budget, {inputs.settings.measure} is at most {most:.6g}. Lower the target, or allow more."
-        return Outcome(None, infeasible=True, notes=[note])
-    top, plan = min(((needs.budget(plan), plan) for plan in (no_action(inputs), everything)), key=lambda pair: pair[0])
-    proven, unsettled, proving = 0.0, list[float](), True
+    top, plain = needs.plain_answer()
+    if plain.infeasible:
+        return plain
+    plan, proven, unsettled, proving = plain.plan, 0.0, list[float](), True
     for _ in range(_MOST_STEPS):
         run.record(top, proven)
         budget = _next_budget(proven, [amount for amount in unsettled if proven < amount < top], top, run.gap, proving)

@@ -20,26 +20,31 @@ _COLUMNS = ["measure", "value", "bound", "gap", "status", *(f"{action}_cost" for
 
 
 def all_measures(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[Plan]:
-    """The outcome of the inputs' own measure, with the table of all."""
+    """The outcome of the inputs' own measure, with the table of all. `solve` always has a plan."""
     own = "robustness" if inputs.settings.measure == "preparedness" else inputs.settings.measure
     found: dict[Measure, Outcome[Plan]] = {}
     rows: dict[Measure, tuple[object, ...]] = {}
     for done, measure in enumerate(_ORDER):
         variant = inputs.varied(measure=measure)
         step = run.within(run.remaining / (len(_ORDER) - done), silent=measure != own)
-        outcome = run.world.broadcast(solve(variant, step))
+        outcome = solve(variant, step)
         # Every plan is open to resilience, which therefore never shows less than another measure.
         rivals = [other.plan for other in found.values()] if measure == "resilience" else []
         value, plan = _best_of(variant, [outcome.plan, *rivals], run)
         found[measure] = replace(outcome, plan=plan)
         status, bound, _ = verdict("maximize", outcome, value, step)
-        costs = [None] * len(LEVELS) if plan is None else plan.costs(variant).sum(axis=1).tolist()
-        rows[measure] = (value, bound, relative_gap(value, bound), str(status), *costs)
+        rows[measure] = (
+            value,
+            bound,
+            relative_gap(value, bound),
+            str(status),
+            *plan.costs(variant).sum(axis=1).tolist(),
+        )
     rows["preparedness"] = rows["robustness"]
     return replace(found[own], tables={"measures": pd.DataFrame([(m, *rows[m]) for m in ACTIONS], columns=_COLUMNS)})
 
 
-def _best_of(inputs: ProtectionInputs, plans: list[Plan | None], run: Run) -> tuple[float | None, Plan | None]:
+def _best_of(inputs: ProtectionInputs, plans: list[Plan | None], run: Run) -> tuple[float, Plan]:
     recourse = Recourse(inputs)
     valued = [(expected_share(recourse, inputs, plan, run), plan) for plan in plans if plan is not None]
-    return max(valued, key=lambda pair: pair[0]) if valued else (None, None)
+    return max(valued, key=lambda pair: pair[0])

@@ -10,18 +10,20 @@ import numpy as np
 import pyomo.environ as pyo
 
 from resilopt.data.network import Floats
+from resilopt.decomposition.pool import Stopped
 from resilopt.decomposition.program import StochasticProgram
 from resilopt.decomposition.reformulations import relax_products
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.plan import Plan
+from resilopt.solvers import Run
 from resilopt.solvers.limits import refuse_if_too_large
 
 LINEAR, BILINEAR = "the exact linear model", "the exact bilinear model"
 RELAXED = "the McCormick relaxation, whose optimum is only a bound"
 
 
-def build(inputs: ProtectionInputs) -> pyo.ConcreteModel:
-    """All scenarios in one model, in the form that the settings ask for."""
+def build(inputs: ProtectionInputs, run: Run) -> pyo.ConcreteModel:
+    """All scenarios in one model, in the form that the settings ask for. Raises Stopped if the run ends first."""
     settings, scenarios, states = inputs.settings, inputs.scenarios, inputs.states
     size = len(scenarios.ids) * (len(inputs.routes.flows.arc) + len(inputs.routes.share) + 8 * len(inputs.capacity))
     refuse_if_too_large(size, 3 * size, "Use method auto, which needs no such model.")
@@ -29,6 +31,8 @@ def build(inputs: ProtectionInputs) -> pyo.ConcreteModel:
     add_preparations(model, inputs, inputs.allowed)  # a user's own constraint may ask for more than is useful
     model.scenario = pyo.Block(scenarios.ids)
     for name, state in zip(scenarios.ids, states.of_scenario, strict=True):
+        if run.stopped:
+            raise Stopped
         add_scenario(model.scenario[name], model, inputs, states.capacity[state])
     chances = dict(zip(scenarios.ids, scenarios.probability.tolist(), strict=True))
     add_objective(model, inputs, pyo.quicksum(p * model.scenario[name].share for name, p in chances.items()))

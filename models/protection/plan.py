@@ -69,6 +69,8 @@ def plan_from(inputs: ProtectionInputs, given: Any) -> Plan:
     if isinstance(given, Mapping) and isinstance(given.get("links"), pd.DataFrame):
         given = given["links"]
     if isinstance(given, pd.DataFrame) and "link" in given and any(name in given for name in LEVELS):
+        for link in given["link"][given["link"].duplicated()]:
+            raise UsageError(f"The plan lists link {link!r} twice. Give each link one row.")
         given = {name: given.set_index("link")[name].fillna(0).to_dict() for name in LEVELS if name in given}
     if not isinstance(given, Mapping) or not set(given) <= set(LEVELS):
         raise UsageError(_PLAIN_FORM)

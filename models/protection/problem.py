@@ -1,6 +1,7 @@
 """The protection problem's public face."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -28,8 +29,10 @@ def _offered(description: str, solve: Solve, *own_settings: str, bisect: bool = 
 
     def answer(inputs: ProtectionInputs, settings: ProtectionSettings, run: Run) -> Outcome[Plan]:
         if settings.all_measures:
-            return all_measures(inputs, run, solve)
-        return least_budget(inputs, run, solve) if bisect and settings.target is not None else solve(inputs, run)
+            return all_measures(inputs, run, partial(methods.never_empty, solve))
+        if bisect and settings.target is not None:
+            return least_budget(inputs, run, solve)
+        return methods.never_empty(solve, inputs, run)
 
     return Method(description, answer, own_settings)
 
@@ -45,7 +48,7 @@ class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Pla
     settings_type = ProtectionSettings
     methods: ClassVar = {
         "auto": replace(_offered("Branch and cut on the stock levels; closes the gap.", search.solve), patience=100),
-        "extensive": Method("The explicit model, in the form chosen.", own_settings=("form", "segments")),
+        "extensive": _offered("The explicit model, in the form chosen.", methods.extensive, "form", "segments"),
         "mccormick": _offered("McCormick's relaxation: a bound, and its plan.", methods.mccormick, "segments"),
         "l-shaped": _offered("Benders decomposition of the linear form.", methods.l_shaped, bisect=True),
         "generalized-benders": _offered(
@@ -75,16 +78,10 @@ class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Pla
             self.sense = "minimize"
         return read_inputs(reader, self.settings)
 
-    def _method(self) -> ProtectionMethod:
-        method = super()._method()
-        if method.solve is None and self.settings.all_measures:
-            return _offered(method.description, methods.extensive)
-        return method
-
     def _build(self) -> pyo.ConcreteModel:
         if self.settings.all_measures:
             raise UsageError("A model has one measure. Drop all_measures, and choose the measure.")
-        return model.build(self._inputs)
+        return model.build(self._inputs, Run())
 
     def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
         return methods.solve_built(self._inputs, model, run)

@@ -29,7 +29,7 @@ def score(inputs: ProtectionInputs, plan: Plan, run: Run) -> Score:
     operation = recourse.operate(offer_of(inputs, plan, budget), run)
     operation = operation._replace(response=np.where(operation.response > _NOISE, operation.response, 0.0))
     spending = operation.response * inputs.response_cost.at(plan.resources)
-    served = float(chances @ operation.served.sum(axis=1))
+    served = min(float(chances @ operation.served.sum(axis=1)), 1.0)  # rounding can pass it
     tables = {
         "nodes": inputs.network.node_table(),
         "links": _links(inputs, plan, operation.response, spending),

@@ -11,10 +11,10 @@ from resilopt.solvers import UsageError
 
 Measure = Literal["coping", "preparedness", "robustness", "flexibility", "recovery", "resilience"]
 
-# Faturechi's Table 3-4. Preparedness may also stock resources, but without a response they are worth nothing.
+# Faturechi's Table 3-4. Without a response, the resources that preparedness may stock are worth nothing.
 ACTIONS: dict[Measure, tuple[str, ...]] = {
     "coping": (),
-    "preparedness": ("expansion", "retrofit"),
+    "preparedness": ("expansion", "retrofit", "resources"),
     "robustness": ("expansion", "retrofit"),
     "flexibility": ("resources", "response"),
     "recovery": ("resources", "response"),

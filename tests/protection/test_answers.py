@@ -92,13 +92,19 @@ def test_least_budget_brackets_the_global_optimum(measure, target):
     assert freight(measure=measure, budget=result.objective).evaluate(result).objective >= target - 1e-8
 
 
-def test_targets_that_are_met_already_or_out_of_reach():
+def test_a_target_that_is_met_already():
     easy = freight(target=0.2).solve()
     assert (easy.status, easy.objective) == ("optimal", 0)
     assert freight(**easy.settings).solve().objective == 0
-    hopeless = ro.InfrastructureProtection(one_link(), measure="flexibility", period=2, target=0.75).solve()
-    assert hopeless.status == "infeasible"
-    assert any("at most 0.7." in note for note in hopeless.notes)
+
+
+def test_an_undamaged_network_serves_all_and_no_more():
+    case = freight().case
+    assert served(case.with_tables(damage=case.tables["damage"].iloc[:0])) == 1
+
+
+def test_an_instant_response_needs_a_full_stock_when_there_is_no_time():
+    assert served(one_link({"response_time_min": 0}), measure="recovery", budget=20, period=0) == pytest.approx(0.5)
 
 
 def test_units_do_not_matter():

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import resilopt as ro
-from tests.protection.small_cases import ONE_LINK, freight, one_link
+from tests.protection.small_cases import FREIGHT, ONE_LINK, freight, one_link
 
 BARE = dict.fromkeys(list(ONE_LINK)[4:])
 
@@ -64,6 +64,18 @@ def test_a_plan_in_plain_form():
     result = problem.evaluate({"expansion": {"a": 0.5}, "retrofit": {"a": 0.5}})
     assert (result.objective, result.summary["retrofit_cost"]) == pytest.approx((1.5 * 0.6, 75))
     assert problem.evaluate(pd.DataFrame({"link": ["a"], "retrofit": [0.5]})).objective == pytest.approx(0.6)
+
+
+def test_preparedness_may_stock_resources_to_no_effect():
+    stock = {"resources": {"1": 1}}
+    result = freight(measure="preparedness").evaluate(stock)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(FREIGHT["coping"]))
+    assert freight(measure="robustness").evaluate(stock).status == "infeasible"
+
+
+def test_a_plan_that_lists_a_link_twice():
+    with pytest.raises(ro.UsageError, match="link '1' twice"):
+        freight().evaluate(pd.DataFrame({"link": ["1", "1"], "retrofit": [0.5, 0.1]}))
 
 
 def test_a_plan_that_breaks_a_limit():

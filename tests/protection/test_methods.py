@@ -1,13 +1,14 @@
 """Every method and form of the protection problem, and what each may claim."""
 
 import json
+import signal
 import sys
 
 import pyomo.environ as pyo
 import pytest
 
 import resilopt as ro
-from tests.protection.small_cases import FREIGHT, freight
+from tests.protection.small_cases import FREIGHT, freight, one_link
 from tests.support import CASES, mpiexec, optimum_of_file
 
 METHODS = list(ro.InfrastructureProtection.methods)
@@ -61,6 +62,7 @@ def test_extensive_tabulates_the_measures_too():
 def test_the_model_says_what_it_is(tmp_path):
     assert freight(measure="robustness", form="bilinear").build().doc == "the exact linear model"
     assert freight(form="bilinear").build().doc == "the exact bilinear model"
+    assert freight(period=0).build().doc == "the exact linear model"
     assert "McCormick" in freight().build().doc
     linear = optimum_of_file(freight(measure="robustness").export(tmp_path / "linear.mps"))
     assert linear == pytest.approx(FREIGHT["robustness"])
@@ -76,11 +78,42 @@ def test_a_users_constraint_counts():
     assert result.objective < FREIGHT["robustness"] - 0.01
 
 
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("settings", [{}, {"all_measures": True}, {"target": 0.8}])
-def test_a_stopped_run_has_a_plan(settings):
-    result = freight(**settings).solve(time_limit=1e-6)
+def test_a_stopped_run_has_a_plan(settings, method):
+    result = freight(**settings).solve(time_limit=1e-6, method=method)
     assert result.status == "feasible"
-    assert result.summary["served"] >= FREIGHT["coping"] - 1e-9
+    assert result.summary["served"] >= settings.get("target", FREIGHT["coping"]) - 1e-8
+    assert not any("McCormick" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["extensive", "mccormick"])
+def test_a_stopped_run_builds_no_scenarios(method, monkeypatch):
+    built = []
+    monkeypatch.setattr("resilopt.models.protection.model.add_scenario", lambda block, *_: built.append(block))
+    result = freight().solve(time_limit=1e-9, method=method)
+    assert built == []
+    assert any("cannot be built and solved within the time limit" in note for note in result.notes)
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    sent = []
+
+    def press_once(progress):
+        if not sent:
+            sent.append(progress.objective)
+            signal.raise_signal(signal.SIGINT)
+
+    result = freight().solve(gap=0, on_progress=press_once)
+    assert "Stopped by Ctrl-C." in result.notes
+    assert sent[0] - 1e-9 <= result.objective <= BEST + 1e-6 <= result.bound
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_says_how_far_a_target_is_out_of_reach(method):
+    result = ro.InfrastructureProtection(one_link(), measure="flexibility", period=2, target=0.75).solve(method=method)
+    assert result.status == "infeasible"
+    assert any("at most 0.7." in note for note in result.notes)
 
 
 def test_two_ranks_agree_with_one():
