@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-import igraph
+import igraph  # type: ignore[import-untyped]
 import networkx as nx
 import numpy as np
 
@@ -23,7 +23,7 @@ from resilopt.models.recovery.service import FlowService
 
 # Chang's twelve classes as (nodes, links, damaged), at the middle of each range of damage.
 CLASSES = [(nodes, 2 * nodes, nodes - 5 + more) for nodes in (20, 30, 40, 50) for more in (0, 10, 20)]
-CHANGS_SETTINGS = {"metric": "apmf", "objective": "loss", "theta": 0.01, "crews": 3}
+CHANGS_SETTINGS: dict[str, Any] = {"metric": "apmf", "objective": "loss", "theta": 0.01, "crews": 3}
 HURRIED = 0.7
 Row = dict[str, Any]
 
