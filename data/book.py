@@ -23,16 +23,32 @@ class Book:
         self.sheets = dict(sheets)
         self._located: dict[Hashable, Located] = {}
 
+    def name_of(self, table: Table) -> str | None:
+        """The sheet that holds a table, be it named in the singular or without its underscores."""
+        alike = (name for name in self.sheets if _stem(name) == _stem(table.name))
+        return table.name if table.name in self.sheets else next(alike, None)
+
     def locate(self, table: Table) -> Located | None:
-        return self._locate(table.name, table) if table.name in self.sheets else None
+        return self._locate(name, table) if (name := self.name_of(table)) else None
 
     def file(self, table: Table) -> str:
-        return self.sheets[table.name].file if table.name in self.sheets else f"{table.name}.csv"
+        return self.sheets[name].file if (name := self.name_of(table)) else f"{table.name}.csv"
 
     def near_file(self, table: Table) -> str | None:
-        """The file that may be a missing table under a misspelt name."""
-        near = nearest(table.name, (name for name in self.sheets if name not in _SHARED), cutoff=0.8)
-        return self.sheets[near].file if near else None
+        """The file that may be a missing table: misspelt, as `links 2024`, or exported as `Town - links`."""
+        others = {name: sheet.file for name, sheet in self.sheets.items() if name not in _SHARED}
+        longer = (
+            name
+            for name, file in others.items()
+            if name.startswith(f"{table.name}_") or (" - " in file and name.endswith(f"_{table.name}"))
+        )
+        near = nearest(table.name, others, cutoff=0.8) or next(longer, None)
+        return others[near] if near else None
+
+    def faults_in_copying(self) -> list[Fault]:
+        """What a copy would hide: cells that could not be placed, and numbers that have two readings."""
+        located = [self._locate(name, _SHARED.get(name)) for name in self.sheets]
+        return [fault for found in located for fault in (*found.sheet.faults, *found.ambiguities())]
 
     def tidy_sheet(self, name: str) -> Sheet:
         return self._locate(name, _SHARED.get(name)).sheet
@@ -50,6 +66,10 @@ class Book:
         alike = [other for other in _SHARED if other in self.sheets and other != name]
         alike = [other for other in alike if self.sheets[other].separator == self.sheets[name].separator]
         return {mark for other in alike for mark in self._locate(other, _SHARED[other]).marks}
+
+
+def _stem(name: str) -> str:
+    return name.replace("_", "").removesuffix("s")
 
 
 def by_table_name(named: Iterable[tuple[str, Sheet]]) -> dict[str, Sheet]:

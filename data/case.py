@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import pandas as pd
 
 from resilopt.data.book import Book, by_table_name
-from resilopt.data.faults import CaseError, Fault, refusal
+from resilopt.data.faults import CaseError, refusal
 from resilopt.data.heading import Heading
 from resilopt.data.reader import Reader
 from resilopt.data.schema import COMMON_TABLES
@@ -66,21 +66,20 @@ class Case:
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Store the case as a new folder of CSV files, or as a new workbook if `path` ends in .xlsx."""
-        # Saving a table with a fault in its layout would lose the cells that could not be placed.
-        if faults := [fault for name in self._book.sheets for fault in self._book.tidy_sheet(name).faults]:
+        if faults := self._book.faults_in_copying():
             raise CaseError(faults)
         return store(Path(path), self.checked().tables, Heading(self.name, self.notes, settings=self.settings))
 
     def checked(self) -> Self:
         """This case, if every value in the common tables is sound. What a problem lacks, it says itself."""
-        if faults := self._common_faults():
+        if faults := self._common().faults:
             raise CaseError(faults)
         return self
 
     def reading(self) -> Reader:
         """A reader that already holds the faults of the common tables, so that all are reported together."""
         reader = Reader(self._book)
-        reader.faults += self._common_faults()
+        reader.faults += self._common().faults
         reader.warnings += self._warnings
         return reader
 
@@ -94,18 +93,23 @@ class Case:
     def _with(self, sheets: Mapping[str, Sheet], notes: str) -> Self:
         return type(self)(sheets, name=self.name, notes=notes, settings=self._settings, warnings=self._warnings)
 
-    def _common_faults(self) -> list[Fault]:
-        def find() -> list[Fault]:
+    def _common(self) -> Reader:
+        def read() -> Reader:
             reader = Reader(self._book)
             for table in COMMON_TABLES:
                 reader.everything(table, may_lack=True)
-            return reader.faults
+            return reader
 
-        return self.cached("common faults", find)
+        return self.cached("common tables", read)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(self._book.tidy_sheet(name).rows)} {name}" for name in self._book.sheets)
         return f"<Case {self.name!r}: {sizes}>"
+
+
+def common_warnings(case: Case) -> list[str]:
+    """What was guessed or passed over in reading the common tables."""
+    return list(dict.fromkeys((*case._warnings, *case._common().warnings)))
 
 
 def sheets_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, Sheet]:

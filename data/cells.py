@@ -92,11 +92,11 @@ def _number(text: str, column: Column, style: Style) -> float:
     if (style.percent or numeral.unit == "%") and not (column.share or column.maximum <= 1):
         raise CellError(f"{text} is a percentage, but {column.name} is not a share", "Write the amount itself.")
     if numeral.ambiguous and not style.mark:
-        raise _ambiguity(text, numeral)
+        raise ambiguity(text, numeral)
     return numeral.value(style.mark, style.percent)
 
 
-def _ambiguity(text: str, numeral: Numeral) -> CellError:
+def ambiguity(text: str, numeral: Numeral) -> CellError:
     low, high = sorted(map(numeral.value, ".,"), key=abs)
     return CellError(
         f"{text} may be {low:g} or {high:g}, as the file does not show whether its decimal mark is a point or a comma",

@@ -18,6 +18,7 @@ class Column:
     An empty cell takes `default`, or else NaN. `words` names numbers, and is the whole range of a `choice`.
     `refers_to` is the table whose ids this column holds. A `share`, like any number up to 1, may be written as 50%.
     Text groups rows, as a hazard does, and so is the same in any letter case, unless it is `verbatim`.
+    `unit`, such as m or h, is for a column whose unit is not the user's choice.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Column:
     synonyms: tuple[str, ...] = ()
     share: bool = False
     verbatim: bool = False
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,12 @@
 """A case stored as one file per table, beside an optional case.toml."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from resilopt.data.book import by_table_name
 from resilopt.data.case import Case, case_of
@@ -13,7 +18,10 @@ from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import Sheet
 from resilopt.data.text import read_text
 
+TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers")
 _SHARED_NAMES = {table.name for table in SHARED_TABLES}
 
 
@@ -33,6 +41,7 @@ def read_folder(folder: Path) -> Case:
     if not chosen:
         whole = [path for path in files if path.name.lower().endswith((".xlsx", "_net.tntp"))]
         raise refusal(folder, "the folder holds no CSV table", f"Name {whole[0] if whole else 'the folder of a case'}.")
+    heading = replace(heading, warnings=(*heading.warnings, *_passed_over(files, chosen)))
     return case_of(by_table_name(chosen.items()), heading, folder.resolve().name)
 
 
@@ -47,6 +56,13 @@ def is_gmns(folder: Path) -> bool:
     return named_so and "from_node_id" in read_text(files["link.csv"]).content[:5000].lower()
 
 
+def sheet_of(name: str, source: TableSource) -> Sheet:
+    """A table that is given beside a case."""
+    if isinstance(source, pd.DataFrame):
+        return Sheet.from_frame(name, source)
+    return read_table_file(Path(source).expanduser())
+
+
 def read_table_file(path: Path, code_page: str | None = None) -> Sheet:
     """A CSV file, or the one sheet of a workbook."""
     if path.suffix.lower() != ".xlsx":
@@ -59,6 +75,14 @@ def read_table_file(path: Path, code_page: str | None = None) -> Sheet:
     if (name := usual_table_name(table_name(path.stem))) not in sheets:
         raise refusal(path.name, f"it has {len(sheets)} sheets with cells", f"Name the table's sheet {name}.")
     return sheets[name]
+
+
+def _passed_over(files: list[Path], chosen: Collection[str]) -> Iterator[str]:
+    for path in files:
+        if path.suffix.lower() in _OTHER_SPREADSHEETS and path.stem not in chosen:
+            yield f"{path.name} is not used. If it holds a table, save it as CSV or .xlsx."
+        elif path.stem in chosen and path.stem.lower() in ("case", "settings"):
+            yield f"{path.name} is not used: a folder keeps its settings in case.toml."
 
 
 def _heading(files: list[Path]) -> Heading:
@@ -77,4 +101,6 @@ def _table_in(path: Path, code_page: str) -> Sheet | None:
         sheet = read_table_file(path, code_page)
     except CaseError as error:
         return Sheet.unreadable(path.name, error.faults) if expected else None
-    return sheet if expected or sheet.separator in ("", "\t") else None
+    widths = {len(row) for row in sheet.rows[-10:]}
+    regular = len(sheet.rows) > 1 and len(widths) == 1 and widths != {1}
+    return sheet if expected or regular or sheet.separator in ("", "\t") else None

@@ -4,12 +4,16 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 
-from resilopt.data.columns import Table
+from resilopt.data.columns import Column, Table
+from resilopt.data.faults import nearest
+from resilopt.data.numerals import LENGTH_OR_TIME, unit_named
 from resilopt.data.schema import SHARED_TABLES
 
+# `min` is left to the columns that end in it, and `d` to ids such as o_d.
 _UNIT = re.compile(
-    r"\s*(\(.*\)|\[.*\]|[%$€£]|[\s_,](in[\s_])?(km|m|mi|miles?|ft|feet|days?|hours?|h|minutes|s|usd|eur|vph|pct))$",
+    rf"\s*(\(.*\)|\[.*\]|[%$€£]|[\s_,](in[\s_])?(?!min$|d$)({LENGTH_OR_TIME}|usd|eur|vph|pct))$",
     re.IGNORECASE | re.DOTALL,
 )
 _PERCENT = re.compile(r"%|\bper ?cent|_pct$", re.IGNORECASE)
@@ -34,6 +38,26 @@ def usual_table_name(name: str) -> str:
 
 def in_percent(header: str) -> bool:
     return bool(_PERCENT.search(header))
+
+
+def unit_in(header: str) -> str | None:
+    """The unit of length or time that a header states."""
+    stated = _UNIT.search(header)
+    return unit_named(re.sub(r"^[\W_]*(in[\s_])?|\W*$", "", stated[0])) if stated else None
+
+
+def near_header(column: Column, headers: Sequence[str], cutoff: float) -> str | None:
+    """The header that may mean this column: one of its names misspelt, or followed by more, as in `AADT 2019`."""
+    names = [plain_name(name) for name in (column.name, *column.synonyms)]
+    by_plain_name = {plain_name(header): header for header in headers}
+    for name in (names[0], *(synonym for synonym in names[1:] if len(synonym) > 5)):
+        if near := nearest(name, by_plain_name, cutoff):
+            return by_plain_name[near]
+    for header in headers:
+        starts = accumulate(re.findall(r"[^\W\d_]+|\d+", header.casefold()))
+        if any(len(start) > 2 and start in names for start in starts):
+            return header
+    return None
 
 
 def match_columns(header: Sequence[str], table: Table) -> dict[str, list[int]]:

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from resilopt.data.bundled import example_folder, example_names
-from resilopt.data.case import Case, sheets_of
+from resilopt.data.case import Case, common_warnings, sheets_of
 from resilopt.data.faults import did_you_mean, refusal
 from resilopt.data.folder import read_folder
 from resilopt.data.graphs import tables_of_graph
 from resilopt.data.importers.tntp import read_tntp
-from resilopt.data.schema import COMMON_TABLES
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -56,10 +55,7 @@ def open_case(source: Source) -> Case:
 
 def with_warnings_noted(case: Case) -> Case:
     """For a case that is about to be rewritten: what was guessed in reading it would be forgotten."""
-    reader = case.reading()
-    for table in COMMON_TABLES:
-        reader.everything(table, may_lack=True)
-    return case.with_notes(*dict.fromkeys(reader.warnings)) if reader.warnings else case
+    return case.with_notes(*warnings) if (warnings := common_warnings(case)) else case
 
 
 def _open_path(path: Path) -> Case:

@@ -1,23 +1,22 @@
 """A sheet seen as one table: where each column stands, and how its numbers are written."""
 
-import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
 import pandas as pd
 
-from resilopt.data.cells import IN_THE_HEADING, CellError, Style, parse_cell, without_noise, yes_or_no
+from resilopt.data.cells import IN_THE_HEADING, CellError, Style, ambiguity, parse_cell, without_noise, yes_or_no
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import Fault
-from resilopt.data.headers import in_percent, match_columns
+from resilopt.data.headers import in_percent, match_columns, unit_in
 from resilopt.data.layout import tidied
-from resilopt.data.numerals import CURRENCY, PLAIN, marks_shown, read_numeral
+from resilopt.data.numerals import CURRENCY, PLAIN, marks_shown, read_numeral, unit_named, with_decimal_point
 from resilopt.data.sheet import Exact, Sheet, cell_text
 
 _MAY_BE_AMBIGUOUS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")
-_ANY_NUMBER = Column("", minimum=-math.inf, share=True)
+_ANY_NUMBER = Column("")
 
 
 class Located:
@@ -52,13 +51,32 @@ class Located:
         if column.kind == "number" and len(units := _units(self.cells(column) or [])) > 1:
             problem = f"the units differ, as in {' and '.join(map(repr, units.values()))}"
             return [Fault(self.sheet.file, None, column.name, problem, "Convert them to one unit.")]
+        if column.unit:
+            stated = (unit_in(self.sheet.header[first]), *map(unit_named, _units(self._at(first))))
+            if foreign := next((unit for unit in stated if unit not in (None, column.unit)), None):
+                problem = f"it is given in {foreign}, but is always read in {column.unit}"
+                return [Fault(self.sheet.file, None, column.name, problem, f"Convert it to {column.unit}.")]
         return []
+
+    def ambiguities(self) -> Iterator[Fault]:
+        """The first number with two readings in each column that only some problem knows."""
+        for place in self._to_convert:
+            mark = self._style_at(place)[0].mark
+            for row, text in zip(self.sheet.row_numbers, self._at(place), strict=True):
+                if not mark and (numeral := read_numeral(text)) and numeral.ambiguous:
+                    yield Fault(self.sheet.file, row, self.sheet.header[place], *ambiguity(text, numeral).args)
+                    break
 
     def style(self, column: Column) -> tuple[Style, list[str]]:
         """With a warning if it rests on a guess."""
         if column.kind != "number":
             return Style(), []
-        return self._style_at(self._places[column.name][0])
+        place = self._places[column.name][0]
+        style, warnings = self._style_at(place)
+        if style.percent and (share := _seeming_share(self._at(place), style)):
+            place_name = f"{self.sheet.file}, column {self.sheet.header[place]}"
+            warnings.append(f"{place_name}: {share} is read as {share}%. If it is a share, take % out of the header.")
+        return style, warnings
 
     @cached_property
     def marks(self) -> set[str]:
@@ -75,8 +93,9 @@ class Located:
                 column = self._table.column(names[place])
                 cells = self.cells(column) or []
                 columns[place] = _plain(cells, column, self.style(column)[0])
-            elif self._has_comma_habit and place in self._unknown_number_places:
-                columns[place] = _plain(self._at(place), _ANY_NUMBER, Style(self._style_at(place)[0].mark))
+            elif place in self._to_convert:
+                mark = self._style_at(place)[0].mark
+                columns[place] = [with_decimal_point(text, mark) for text in self._at(place)]
             else:
                 columns[place] = self._at(place)
         frame = pd.DataFrame({place: list(map(str, cells)) for place, cells in columns.items()}, dtype=str)
@@ -98,7 +117,14 @@ class Located:
     @cached_property
     def _unknown_number_places(self) -> list[int]:
         places = range(len(self.sheet.header))
-        return [place for place in places if all(map(read_numeral, set(self._at(place)) - {""}))]
+        typed = [{without_noise(text, _ANY_NUMBER) for text in set(self._at(place))} - {""} for place in places]
+        return [place for place in places if all(map(read_numeral, typed[place]))]
+
+    @cached_property
+    def _to_convert(self) -> list[int]:
+        """The undeclared columns whose numbers would be read otherwise in a file with commas as separators."""
+        declared = {place for places in self._places.values() for place in places}
+        return sorted(set(self._unknown_number_places) - declared) if self._has_comma_habit else []
 
     def _style_at(self, place: int) -> tuple[Style, list[str]]:
         cells, header = self._at(place), self.sheet.header[place]
@@ -137,9 +163,16 @@ def _units(cells: list[str]) -> dict[str, str]:
     distinct = dict.fromkeys(cells)
     for text in distinct:
         if not PLAIN.fullmatch(text) and (numeral := read_numeral(text)) and numeral.unit not in ("", "%"):
-            units.setdefault(numeral.unit.removesuffix("s") or "s", text)
+            units.setdefault(unit_named(numeral.unit) or numeral.unit, text)
     bare = next((text for text in distinct if PLAIN.fullmatch(text) and float(text)), None)
     return units | {"": bare} if bare and not all(re.fullmatch(CURRENCY, unit) for unit in units) else units
+
+
+def _seeming_share(cells: list[str], style: Style) -> str | None:
+    """A cell such as 0.77, if no number in a column of percentages is above 1."""
+    numerals = {text: numeral for text in dict.fromkeys(cells) if (numeral := read_numeral(text))}
+    bare = {text: numeral.value(style.mark) for text, numeral in numerals.items() if not numeral.unit}
+    return next((text for text in bare if bare[text]), None) if max(bare.values(), default=0) <= 1 else None
 
 
 def _plain(cells: list[str], column: Column, style: Style) -> list[str]:

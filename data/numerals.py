@@ -9,7 +9,19 @@ from resilopt.data.sheet import Exact
 
 PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 CURRENCY = r"(?:US|CA|C|AU|A|NZ|R)?[$€£¥₹₩]|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR"
-MEASURE = r"km|m|mi|miles?|ft|feet|d|days?|weeks?|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?|g|vph|vpd|veh/(?:h|day)"
+_UNITS = {
+    "km": r"km|kilomet(?:er|re)s?",
+    "m": r"m|met(?:er|re)s?",
+    "mi": r"mi(?:les?)?",
+    "ft": r"ft|f(?:oo|ee)t",
+    "weeks": r"weeks?",
+    "days": r"d|days?",
+    "h": r"h|hrs?|hours?",
+    "min": r"mins?|minutes?",
+    "s": r"s|secs?|seconds?",
+}
+LENGTH_OR_TIME = "|".join(_UNITS.values())
+MEASURE = rf"{LENGTH_OR_TIME}|g|vph|vpd|veh/(?:h|day)"
 
 _NUMERAL = re.compile(
     rf"(?P<sign>[-+]?) ?(?:(?P<before>{CURRENCY}) ?(?P<late_sign>[-+]?))?(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)"
@@ -70,6 +82,20 @@ def _certain_mark(text: str, match: re.Match[str]) -> str | None:
         return "."
     marks = set(match["digits"]) & {".", ","}
     return marks.pop() if match["exponent"] and marks else None
+
+
+def unit_named(text: str) -> str | None:
+    """One spelling for each unit of length or time."""
+    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, text.strip().lower())), None)
+
+
+def with_decimal_point(text: str, mark: str) -> str:
+    """Only the marks change, so that 007 and 5% stay what they are. `mark` settles an ambiguous number."""
+    numeral = read_numeral(text)
+    if numeral is None or (numeral.ambiguous and not mark):
+        return text
+    comma = mark == "," if numeral.ambiguous else "." not in numeral.readings
+    return text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:

@@ -13,7 +13,8 @@ import pandas as pd
 from resilopt.data.book import Book
 from resilopt.data.cells import CellError, Style, parse_cell
 from resilopt.data.columns import Column, Table
-from resilopt.data.faults import CaseError, Fault, did_you_mean, nearest
+from resilopt.data.faults import CaseError, Fault, did_you_mean
+from resilopt.data.headers import near_header, plain_name
 from resilopt.data.located import Located
 from resilopt.data.schema import LINKS, NODES
 from resilopt.data.sheet import Sheet
@@ -57,7 +58,7 @@ class Reader:
     def has(self, table: Table, column: str | None = None) -> bool:
         """Whether the case has this table, and in it this column with at least one value."""
         if column is None:
-            return table.name in self._book.sheets
+            return self._book.name_of(table) is not None
         return any(self._cells(table, column) or ())
 
     def table(
@@ -81,6 +82,8 @@ class Reader:
         self._check_key(table, frame)
         if table.name == LINKS.name and not self.has(NODES):
             self._warn_of_lookalike_nodes(found)
+        if table.name == LINKS.name and "directed" in frame and not self.has(table, "directed"):
+            self._warn_of_unread_directions(found)
         present = frame[[column.name for column in asked if found.cells(column) is not None]]
         for rule in table.rules:
             for fault in rule(present):
@@ -124,7 +127,7 @@ class Reader:
             self.warnings.append(f"{hint}It is not used.")
 
     def _note_missing_column(self, table: Table, found: Located, column: Column, required: bool) -> None:
-        near = nearest(column.name, found.other_headers, cutoff=0.75 if required else 0.82)
+        near = near_header(column, found.other_headers, cutoff=0.75 if required else 0.82)
         if required:
             hint = f"Did you mean {near!r}? Rename it {column.name}." if near else f"Add a column named {column.name}."
             self.fault(table, None, column.name, "the column is missing", hint, absent=True)
@@ -185,6 +188,12 @@ class Reader:
         for node in sorted(self._ids(NODES) or ()):
             if node and (other := first.setdefault(_folded(node).lstrip("0"), node)) != node:
                 self.warnings.append(f"{links.sheet.file}: {other!r} and {node!r} look alike, but are two nodes.")
+
+    def _warn_of_unread_directions(self, links: Located) -> None:
+        for header in links.other_headers:
+            if plain_name(header) in ("twoway", "bidirectional", "undirected", "direction", "dir"):
+                remedy = "Links are two-way unless a column directed says yes."
+                self.warnings.append(f"{links.sheet.file}: the column {header!r} is not used. {remedy}")
 
     def _check_key(self, table: Table, frame: pd.DataFrame) -> None:
         keys = frame[list(table.key)].dropna()

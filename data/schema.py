@@ -25,46 +25,10 @@ NODES = Table(
     "nodes",
     key=("node",),
     columns=(
-        Column(
-            "node",
-            "id",
-            synonyms=(
-                "node_id",
-                "id",
-            ),
-        ),
-        Column(
-            "x",
-            minimum=-math.inf,
-            synonyms=(
-                "x_coord",
-                "lon",
-                "long",
-                "lng",
-                "longitude",
-                "easting",
-            ),
-        ),
-        Column(
-            "y",
-            minimum=-math.inf,
-            synonyms=(
-                "y_coord",
-                "lat",
-                "latitude",
-                "northing",
-            ),
-        ),
-        Column(
-            "emergency",
-            "flag",
-            default=False,
-            synonyms=(
-                "is_emergency",
-                "emergency_node",
-                "hospital",
-            ),
-        ),
+        Column("node", "id", synonyms=("node_id", "id")),
+        Column("x", minimum=-math.inf, synonyms=("x_coord", "lon", "long", "lng", "longitude", "easting")),
+        Column("y", minimum=-math.inf, synonyms=("y_coord", "lat", "latitude", "northing")),
+        Column("emergency", "flag", default=False, synonyms=("is_emergency", "emergency_node", "hospital")),
         Column("pass_through", "flag", default=True),
         Column("counted", "flag", default=True),
         Column("occupants", default=0.0, synonyms=("occupancy",)),
@@ -80,58 +44,16 @@ LINKS = Table(
         Column("link", "id", synonyms=(*_LINK_ID, "id")),
         Column("from", "id", refers_to=NODES, synonyms=_end("from", "tail", "source", "start", "origin", "init", "u")),
         Column("to", "id", refers_to=NODES, synonyms=_end("to", "head", "target", "end", "destination", "term", "v")),
-        Column(
-            "directed",
-            "flag",
-            default=False,
-            synonyms=(
-                "one_way",
-                "is_directed",
-            ),
-        ),
-        Column(
-            "length",
-            synonyms=(
-                "len",
-                "distance",
-                "link_length",
-            ),
-        ),
+        Column("directed", "flag", default=False, synonyms=("one_way", "is_directed")),
+        Column("length", synonyms=("len", "distance", "link_length")),
         Column("capacity", synonyms=("cap",)),
         Column(
             "adt",
-            synonyms=(
-                "aadt",
-                "average_daily_traffic",
-                "annual_average_daily_traffic",
-                "daily_traffic",
-                "traffic",
-            ),
+            synonyms=("aadt", "average_daily_traffic", "annual_average_daily_traffic", "daily_traffic", "traffic"),
         ),
-        Column(
-            "free_flow_time",
-            synonyms=(
-                "fft",
-                "fftt",
-                "free_flow_travel_time",
-                "travel_time",
-            ),
-        ),
-        Column(
-            "b",
-            share=True,
-            synonyms=(
-                "bpr_b",
-                "bpr_alpha",
-            ),
-        ),
-        Column(
-            "power",
-            synonyms=(
-                "bpr_power",
-                "bpr_beta",
-            ),
-        ),
+        Column("free_flow_time", synonyms=("fft", "fftt", "free_flow_travel_time", "travel_time")),
+        Column("b", share=True, synonyms=("bpr_b", "bpr_alpha")),
+        Column("power", synonyms=("bpr_power", "bpr_beta")),
         Column("toll", default=0.0),
         Column("flow"),
         Column("expansion_cost"),
@@ -150,36 +72,13 @@ BRIDGES = Table(
     "bridges",
     key=("bridge",),
     columns=(
-        Column(
-            "bridge",
-            "id",
-            synonyms=(
-                "bridge_id",
-                "structure_number",
-                "id",
-            ),
-        ),
+        Column("bridge", "id", synonyms=("bridge_id", "structure_number", "id")),
         Column("link", "id", refers_to=LINKS, synonyms=_LINK_ID),
         Column("reliability", maximum=1),
         Column("retrofitted_reliability", maximum=1),
         Column("retrofit_cost"),
-        Column(
-            "damage",
-            maximum=4,
-            whole=True,
-            words=_DAMAGE_WORDS,
-            synonyms=(
-                "damage_state",
-                "damage_level",
-            ),
-        ),
-        Column(
-            "repair_time",
-            synonyms=(
-                "repair_duration",
-                "restoration_time",
-            ),
-        ),
+        Column("damage", maximum=4, whole=True, words=_DAMAGE_WORDS, synonyms=("damage_state", "damage_level")),
+        Column("repair_time", synonyms=("repair_duration", "restoration_time")),
         Column("emergency_time"),
     ),
     rules=(at_most("reliability", "retrofitted_reliability"),),
@@ -212,16 +111,7 @@ DEMAND = Table(
     columns=(
         Column("origin", "id", refers_to=NODES, synonyms=_end("origin", "from", "source", "o")),
         Column("destination", "id", refers_to=NODES, synonyms=_end("destination", "to", "target", "dest", "d")),
-        Column(
-            "demand",
-            synonyms=(
-                "trips",
-                "total_trips",
-                "total_trip",
-                "volume",
-                "flow",
-            ),
-        ),
+        Column("demand", synonyms=("trips", "total_trips", "total_trip", "volume", "flow")),
     ),
 )
 
@@ -229,22 +119,8 @@ SCENARIOS = Table(
     "scenarios",
     key=("scenario",),
     columns=(
-        Column(
-            "scenario",
-            "id",
-            synonyms=(
-                "scenario_id",
-                "id",
-            ),
-        ),
-        Column(
-            "probability",
-            maximum=1,
-            synonyms=(
-                "prob",
-                "p",
-            ),
-        ),
+        Column("scenario", "id", synonyms=("scenario_id", "id")),
+        Column("probability", maximum=1, synonyms=("prob", "p")),
         Column("hazard", "text", synonyms=("hazard_type",)),
         Column("risk_per_second"),
     ),
@@ -257,13 +133,7 @@ DAMAGE = Table(
     columns=(
         Column("scenario", "id", refers_to=SCENARIOS, synonyms=("scenario_id",)),
         Column("link", "id", refers_to=LINKS, synonyms=_LINK_ID),
-        Column(
-            "capacity",
-            synonyms=(
-                "remaining_capacity",
-                "residual_capacity",
-            ),
-        ),
+        Column("capacity", synonyms=("remaining_capacity", "residual_capacity")),
     ),
 )
 

@@ -16,6 +16,7 @@ from openpyxl.utils import get_column_letter
 from resilopt.data.faults import refusal
 from resilopt.data.numerals import PLAIN
 from resilopt.data.schema import SHARED_TABLES
+from resilopt.data.sheet import cell_text
 
 MOST_ROWS = 1_048_575
 _MOST_LETTERS = 32_767
@@ -46,7 +47,20 @@ def case_workbook(tables: Mapping[str, pd.DataFrame], entries: Mapping[str, Any]
         if len(table) > MOST_ROWS:
             raise refusal(f"table {name}", f"{len(table):,} rows do not fit on a sheet", "Save the case as a folder.")
     heading = pd.DataFrame(_heading_rows(entries), columns=["problem", "setting", "value"], dtype=object)
-    return workbook_bytes({"case": heading} | {name: table.apply(_typed) for name, table in tables.items()})
+    ids = _ids_that_numbers_would_change(tables)
+    return workbook_bytes({"case": heading} | {name: table.apply(_typed, ids=ids) for name, table in tables.items()})
+
+
+def _ids_that_numbers_would_change(tables: Mapping[str, pd.DataFrame]) -> set[str]:
+    """Such as 1.10. A problem's own table has its ids in front, and may refer to any other's."""
+    ids = {
+        text
+        for table in tables.values()
+        for place, header in enumerate(table.columns)
+        if place == 0 or header in _ID_COLUMNS
+        for text in table.iloc[:, place]
+    }
+    return {text for text in ids if _is_number(text) and cell_text(float(text)) != text}
 
 
 def _heading_rows(entries: Mapping[str, Any]) -> Iterable[tuple[str, str, object]]:
@@ -60,9 +74,9 @@ def _heading_rows(entries: Mapping[str, Any]) -> Iterable[tuple[str, str, object
             yield "", key, entry
 
 
-def _typed(column: pd.Series) -> pd.Series:
+def _typed(column: pd.Series, ids: set[str]) -> pd.Series:
     """A column of numbers as numbers, unless that could change an id such as 007 or 1e5."""
-    if column.name in _ID_COLUMNS or not all(map(_is_number, set(column) - {""})):
+    if column.name in _ID_COLUMNS or ids & set(column) or not all(map(_is_number, set(column) - {""})):
         return column
     return pd.Series([float(text) if text else None for text in column], index=column.index, dtype=object)
 

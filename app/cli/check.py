@@ -6,9 +6,10 @@ import click
 
 from resilopt.cli.console import say, say_json
 from resilopt.cli.options import case_argument, json_option
-from resilopt.data.case import Case
+from resilopt.data.case import Case, common_warnings
 from resilopt.data.faults import CaseError, Fault
 from resilopt.data.loading import open_case
+from resilopt.data.schema import SAMPLES
 from resilopt.models.catalog import PROBLEMS, Entry
 from resilopt.solvers import UsageError
 
@@ -19,17 +20,21 @@ from resilopt.solvers import UsageError
 def command(case: str, as_json: bool) -> None:
     """List a case's faults, and the problems that it is ready for."""
     opened = open_case(case)
-    common = opened.reading().faults
-    faults, warnings, lacking = list(common), list[str](), {}
+    reader = opened.reading()
+    reader.everything(SAMPLES, ["damage"], may_lack=True)
+    common = reader.faults
+    faults, warnings, lacking = list(common), [*common_warnings(opened), *reader.warnings], {}
+    meant = [entry for entry in PROBLEMS if {entry.name, entry.alias} & set(opened.settings)]
     for entry in PROBLEMS:
         found, remarks = _findings(entry, opened)
         absent = [fault for fault in found if fault.absent and fault not in common]
         # A case need not serve every problem, only those that case.toml has settings for.
-        if absent and not {entry.name, entry.alias} & set(opened.settings):
+        if absent and entry not in meant:
             lacking[entry.name] = [" ".join(filter(None, (fault.file, fault.column))) for fault in absent]
+            warnings += [str(fault) for fault in absent if "rename it" in fault.remedy.lower()]
         else:
             faults += found
-            warnings += remarks
+            warnings += remarks if entry in meant or not meant else ()
     ready = [] if faults else [entry.name for entry in PROBLEMS if entry.name not in lacking]
     warnings = list(dict.fromkeys(warnings))
     if as_json:

@@ -1,17 +1,16 @@
 """From a hazard to the inputs of the three road stages."""
 
 import math
+import re
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from resilopt.data.case import Case
 from resilopt.data.columns import Column
-from resilopt.data.earthquake.fragility import Curves, read_curves
+from resilopt.data.earthquake.fragility import Curves, measure_named, read_curves
 from resilopt.data.earthquake.matrix import read_matrix
 from resilopt.data.earthquake.outcomes import (
     samples_table,
@@ -24,15 +23,12 @@ from resilopt.data.earthquake.outcomes import (
 from resilopt.data.earthquake.repair_times import repair_times_of
 from resilopt.data.earthquake.shaking import Shaking, bridge_positions, scenario_shaking
 from resilopt.data.faults import refusal
-from resilopt.data.folder import read_table_file
+from resilopt.data.folder import TableSource, sheet_of
 from resilopt.data.geometry import check_unit, positions
 from resilopt.data.loading import load_case, with_warnings_noted
 from resilopt.data.network import Ints
 from resilopt.data.roads import CLOSED_FROM
 from resilopt.data.schema import SURVEYED_BRIDGES
-from resilopt.data.sheet import Sheet
-
-TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
 MOST_SAMPLED = 5_000_000
 """Samples times bridges."""
@@ -71,7 +67,7 @@ def apply_hazard(
     case = with_warnings_noted(load_case(case))
     bridges = _read_bridges(case, shaking, curve)
     if matrix is not None:
-        levels, note = read_matrix(_sheet("matrix", matrix), list(bridges["bridge"]))
+        levels, note = read_matrix(sheet_of("matrix", matrix), list(bridges["bridge"]))
         case = with_samples(case, levels, note)
     else:
         curves, notes = _curves(case, bridges, fragility)
@@ -92,19 +88,12 @@ def _check_ranges(earthquake: Sequence[float] | None, vs30: float, correlation: 
     }
     for name, (value, low, high) in ranges.items():
         if not low <= value <= high:
-            raise refusal(
-                name,
-                f"{value} is out of range",
-                f"Give a number from {low} {f'to {high}' if high < math.inf else 'up'}.",
-            )
-
-
-def _sheet(name: str, source: TableSource) -> Sheet:
-    return Sheet.from_frame(name, source) if isinstance(source, pd.DataFrame) else read_table_file(Path(source))
+            upper = f"to {high}" if high < math.inf else "up"
+            raise refusal(name, f"{value} is out of range", f"Give a number from {low} {upper}.")
 
 
 def _read_bridges(case: Case, shaking: str | None, curve: str | None) -> pd.DataFrame:
-    table = SURVEYED_BRIDGES.extended(Column(shaking)) if shaking else SURVEYED_BRIDGES
+    table = SURVEYED_BRIDGES.extended(Column(shaking, share=True)) if shaking else SURVEYED_BRIDGES
     with case.reading() as reader:
         bridges = reader.table(table, [shaking] if shaking else [], ("x", "y", "fragility", "vs30"))
         if reader.has(table) and bridges.empty:
@@ -118,7 +107,7 @@ def _curves(case: Case, bridges: pd.DataFrame, fragility: "TableSource | None") 
     source = case.tables.get("fragility") if fragility is None else fragility
     if source is None:
         raise refusal("hazard", "there are no fragility curves", "Give --fragility FILE, or add a table fragility.")
-    sheet, names = _sheet("fragility", source), list(bridges["fragility"])
+    sheet, names = sheet_of("fragility", source), list(bridges["fragility"])
     curves, warnings = read_curves(sheet, names if any(names) else None, list(bridges["bridge"]))
     return curves, [f"Fragility curves are from {sheet.file}, as they stand.", *warnings]
 
@@ -138,6 +127,10 @@ def _shaking(
         ground = f"Bridges without a vs30 stand on ground of {vs30:g} m/s; on softer ground they would shake harder."
         return field, notes + [ground] * bool(bridges["vs30"].isna().any())
     given = np.array(bridges[column], dtype=float)
+    named = measure_named(str(column))
+    if named != curves.measure and all(re.fullmatch(r"pg[avd]|sa\(.*\)", each) for each in (named, curves.measure)):
+        problem = f"the column {column} seems to hold {named}, but the curves take {curves.measure}"
+        raise refusal("bridges", problem, "Use shaking and curves of one measure, or rename the column.")
     if curves.unit == "g" and given.max() > _STRONGEST_SHAKING:
         raise refusal("bridges", f"{column} reaches {given.max():g}, but the curves take g", "Convert it to g.")
     note = f"The column {column} is taken as the exact {curves.measure or 'shaking'}, in {curves.unit}."
@@ -163,7 +156,7 @@ def _sampled(
 
 
 def _damaged(case: Case, bridges: pd.DataFrame, levels: Ints, given: "TableSource | Sequence[float] | None") -> Case:
-    source = _sheet("repair_times", given) if isinstance(given, str | PathLike | pd.DataFrame) else given
+    source = sheet_of("repair_times", given) if isinstance(given, str | PathLike | pd.DataFrame) else given
     times, notes = repair_times_of(
         source, list(bridges["fragility"].where(bridges["fragility"] != "", bridges["bridge"]))
     )

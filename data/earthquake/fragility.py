@@ -72,7 +72,7 @@ def read_curves(sheet: Sheet, names: Sequence[str] | None, bridges: Sequence[str
         for row, curve in zip(used.index, used.to_dict("records"), strict=True):
             for column, problem, remedy in _flaws({str(key): value for key, value in curve.items()}):
                 reader.fault(FRAGILITY, row, column, problem, remedy)
-    measures = sorted({(_measure(measure), unit) for measure, unit in zip(used["measure"], used["unit"], strict=True)})
+    measures = sorted(set(zip(map(measure_named, used["measure"]), used["unit"].str.lower(), strict=True)))
     if len(measures) > 1:
         listed = " and ".join(f"{measure or 'an unnamed measure'} in {unit}" for measure, unit in measures)
         raise refusal(sheet.file, f"the bridges' curves take {listed}", "Use curves of one measure of shaking.")
@@ -102,18 +102,17 @@ def _flaws(curve: dict[str, object]) -> Iterable[tuple[str, str, str]]:
         yield state, "there is no median", "Give one; only complete damage may lack a curve."
     for state in given:
         if pd.isna(np.array(curve[f"{state}_dispersion"])):
-            yield (
-                "dispersion",
-                f"{state} has no dispersion",
-                "Give the standard deviation of ln(capacity), such as 0.6.",
-            )
+            remedy = "Give the standard deviation of ln(capacity), such as 0.6."
+            yield "dispersion", f"{state} has no dispersion", remedy
         if str(curve[f"{state}_family"]).lower() != "lognormal" or curve[f"{state}_weights"]:
             yield f"{state}_family", "this is not one lognormal curve for one state", "Use a curve that is."
 
 
-def _measure(text: str) -> str:
-    """`Peak Ground Acceleration` is pga, and `Spectral Acceleration|1.0` is sa(1.0)."""
+def measure_named(text: str) -> str:
+    """`Peak Ground Acceleration` is pga, and `Spectral Acceleration|1.0` is sa(1.0), as is ShakeMap's PSA10."""
     words = text.lower()
+    if tenths := re.fullmatch(r"p?sa(\d\d)", words):
+        return f"sa({int(tenths[1]) / 10})"
     if spectral := re.fullmatch(r"(?:p?sa|(?:peak )?spectral acceleration)[\W_]*?(\d*\.?\d+) ?s?\)?", words):
         return f"sa({float(spectral[1])})"
     return "pga" if words == "peak ground acceleration" else words

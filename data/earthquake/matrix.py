@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from resilopt.data.columns import Table
-from resilopt.data.faults import refusal
+from resilopt.data.faults import did_you_mean, refusal
 from resilopt.data.network import Ints
 from resilopt.data.reader import read_alone
 from resilopt.data.schema import BRIDGES, DAMAGE_STATES
@@ -22,10 +22,14 @@ def is_matrix(sheet: Sheet) -> bool:
 def read_matrix(sheet: Sheet, bridges: Sequence[str]) -> tuple[Ints, str]:
     """Damage levels in the order of `bridges`, and a note. A first row of bridge ids is optional."""
     rows = dict(zip(sheet.row_numbers, sheet.rows, strict=True))
-    if not sheet.loose and set(bridges) <= set(sheet.header):  # a DataFrame's other labels are no sample
+    if not sheet.loose and (set(bridges) <= set(sheet.header) or _names_some(sheet.header, bridges)):
         rows = {1: sheet.header} | rows
     first = next(iter(rows.values()), ())
     headed = set(bridges) <= set(first)
+    if not headed and _names_some(first, bridges):
+        lacking = next(bridge for bridge in bridges if bridge not in first)
+        remedy = f"{did_you_mean(lacking, set(first) - set(bridges))}Name every bridge in the first row."
+        raise refusal(sheet.file, f"there is no column for bridge {lacking!r}", remedy, min(rows))
     if headed:
         del rows[min(rows)]
     if not rows:
@@ -42,6 +46,12 @@ def read_matrix(sheet: Sheet, bridges: Sequence[str]) -> tuple[Ints, str]:
         for bridge, place in zip(bridges, places, strict=True)
     ]
     return np.column_stack(levels), f"The {len(rows):,} damage samples are from {sheet.file}, with bridges {order}."
+
+
+def _names_some(cells: Sequence[str], bridges: Sequence[str]) -> bool:
+    """Whether these are ids of bridges, and neither damage levels nor a DataFrame's default labels."""
+    levels = set(cells) <= set(map(str, range(len(DAMAGE_STATES))))
+    return not levels and list(cells) != list(map(str, range(len(cells)))) and not set(cells).isdisjoint(bridges)
 
 
 def _levels(file: str, bridge: str, cells: dict[int, str]) -> Ints:

@@ -41,7 +41,8 @@ def contracted(case: Case) -> Case:
     note = (
         f"Chains are contracted: {len(nodes):,} nodes and {len(links):,} links became {len(changed['nodes']):,} and "
         f"{len(changed['links']):,}. A joined link, whose column parts lists the old ones, has their total length, "
-        "time and toll, their least capacity and their highest traffic; under congestion that is an approximation."
+        "time and toll, their least capacity and their highest traffic; under congestion that is an approximation. "
+        "Its other columns are those of its first part."
     )
     return case.with_tables(**changed).with_notes(note)
 

@@ -14,13 +14,15 @@ from resilopt.data.delimited import read_csv
 from resilopt.data.faults import refusal
 from resilopt.data.folder import visible_files
 from resilopt.data.geometry import KILOMETRES, in_space, may_be_degrees, positions
+from resilopt.data.headers import plain_name
+from resilopt.data.numerals import unit_named
 from resilopt.data.reader import Reader
-from resilopt.data.schema import DEMAND, LINKS, NODES, POSITION
+from resilopt.data.schema import DEMAND, LINKS, NODES
 
 BPR = {"b": 0.15, "power": 4}
 BPR_NOTE = "b = 0.15 and power = 4, the usual values of the BPR function, are assumed."
 
-_UNITS = {"mi": r"mi(les?)?|mph", "km": r"km|kilomet(er|re)s?|kph|km/?h", "ft": r"ft|f(oo|ee)t", "m": r"m|met(er|re)s?"}
+_SPEEDS = {"mph": "mi", "kph": "km", "kmh": "km", "kmph": "km"}
 _NO_MOTOR = {"walk", "bike", "ped", "pedestrian", "bicycle"}
 _LONGEST_USUAL_LINK = 30
 
@@ -29,12 +31,14 @@ def _texts(*names: str) -> tuple[Column, ...]:
     return tuple(Column(name, "text", default="", verbatim=True) for name in names)
 
 
-_NODES = Table("nodes", ("node",), (NODES.column("node"), *POSITION, *_texts("name", "node_type", "zone_id")))
+_NODES = Table(
+    "nodes", ("node",), (*map(NODES.column, ("node", "x", "y", "emergency")), *_texts("name", "node_type", "zone_id"))
+)
 _LINKS = Table(
     "links",
     key=("link",),
     columns=(
-        *map(LINKS.column, ("link", "from", "to", "directed", "length", "capacity", "toll")),
+        *map(LINKS.column, ("link", "from", "to", "directed", "length", "capacity", "toll", "adt")),
         Column("free_speed"),
         Column("lanes"),
         *_texts("name", "facility_type", "allowed_uses", "geometry", "geometry_id"),
@@ -70,7 +74,8 @@ def read_gmns(folder: Path) -> Case:
     links = _with_times(_with_lengths(links, nodes, notes), {str(key): value for key, value in config.items()}, notes)
     tables = {"links": _with_capacities(links, notes)}
     if len(demand):
-        tables["demand"] = _between_nodes(demand, nodes, notes)
+        by_node = "onodeid" in map(plain_name, book.tidy_sheet("demand").header)
+        tables["demand"] = _between_nodes(demand, {} if by_node else _zone_nodes(nodes, notes), nodes, notes)
         nodes["zone"] = nodes["node"].isin(tables["demand"][["origin", "destination"]].to_numpy().ravel())
     if config.get("crs"):
         notes.append(f"Coordinates are in the reference system {config['crs']}.")
@@ -146,7 +151,8 @@ def _with_times(links: pd.DataFrame, config: dict[str, str], notes: list[str]) -
 
 
 def _unit(text: str) -> str | None:
-    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, text.lower())), None)
+    unit = _SPEEDS.get(plain_name(text)) or unit_named(text)
+    return unit if unit in KILOMETRES else None
 
 
 def _with_capacities(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -156,13 +162,15 @@ def _with_capacities(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return links.assign(capacity=links["capacity"] * links["lanes"].fillna(1).clip(lower=1))
 
 
-def _between_nodes(demand: pd.DataFrame, nodes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Trips go between zones. A zone is its centroid, or else the node of its own id, or else its first node."""
+def _zone_nodes(nodes: pd.DataFrame, notes: list[str]) -> dict[str, str]:
     own_id = nodes["zone_id"] == nodes["node"]
     ranked = nodes.assign(other=~own_id).sort_values(["pass_through", "other"], kind="stable")
-    node_of = dict(zip(ranked["zone_id"][::-1], ranked["node"][::-1], strict=True))
-    node_of = {node: node for node in nodes["node"]} | node_of
     notes.append("A zone's trips start and end at its centroid, the node of the same id, or else its first node.")
+    return dict(zip(ranked["zone_id"][::-1], ranked["node"][::-1], strict=True))
+
+
+def _between_nodes(demand: pd.DataFrame, zones: dict[str, str], nodes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    node_of = {node: node for node in nodes["node"]} | zones
     placed = demand.assign(origin=demand["origin"].map(node_of), destination=demand["destination"].map(node_of))
     if lost := placed["demand"][placed.isna().any(axis=1)].sum():
         notes.append(f"{lost:,.10g} trips are left out, as one of their zones has no node.")

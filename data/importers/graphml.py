@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -10,11 +11,14 @@ import networkx as nx
 import pandas as pd
 
 from resilopt.data.case import Case, sheets_of
+from resilopt.data.columns import Table
 from resilopt.data.faults import refusal
 from resilopt.data.geometry import KILOMETRES, halfway, link_shapes
 from resilopt.data.graphs import tables_of_graph
+from resilopt.data.headers import match_columns
 from resilopt.data.importers.gmns import BPR, BPR_NOTE
 from resilopt.data.numerals import PLAIN
+from resilopt.data.schema import BRIDGES, COMMON_TABLES, LINKS, NODES
 from resilopt.data.sheet import cell_text, link_names
 from resilopt.data.text import check_size
 
@@ -38,17 +42,32 @@ def read_graphml(path: Path) -> Case:
         graph = nx.read_graphml(path, force_multigraph=True)
     except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
         raise refusal(path.name, f"it cannot be read as GraphML ({error})", "Export the network again.") from None
-    if not any("osmid" in tags or "highway" in tags for *_, tags in graph.edges(data=True)):
-        notes = f"Read from the GraphML file {path.name}; its attributes are the columns."
-        return Case(sheets_of(tables_of_graph(graph)), name=path.stem, notes=notes)
-    return _streets(graph, path)
+    _fill_in_defaults(graph)
+    if is_streets(graph):
+        return read_streets(graph, path.name)
+    notes = f"Read from the GraphML file {path.name}; its attributes are the columns."
+    return Case(sheets_of(tables_of_graph(graph)), name=path.stem, notes=notes)
 
 
-def _streets(graph: "nx.Graph[str]", path: Path) -> Case:
+def _fill_in_defaults(graph: "nx.Graph[str]") -> None:
+    """networkx leaves the defaults of a file's keys in the graph's own attributes."""
+    for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
+        for *_, attributes in items:
+            attributes.update(graph.graph.get(f"{kind}_default", {}) | attributes)
+
+
+def is_streets(graph: "nx.Graph[Any]") -> bool:
+    return any("osmid" in tags or "highway" in tags for *_, tags in graph.edges(data=True))
+
+
+def read_streets(graph: "nx.Graph[Any]", source: str) -> Case:
+    """An OSMnx graph. Attributes that the user added under the name of a column are kept."""
     edges = _roads(graph)
     if not edges:
-        raise refusal(path.name, "every street is a loop", "Export a larger area.")
-    nodes = pd.DataFrame({"node": node, "x": at.get("x"), "y": at.get("y")} for node, at in graph.nodes(data=True))
+        raise refusal(source, "every street is a loop", "Export a larger area.")
+    nodes = pd.DataFrame(
+        {"node": cell_text(node), "x": None, "y": None} | _added(tags, NODES) for node, tags in graph.nodes(data=True)
+    )
     names = link_names(edge[:2] for edge in edges)
     links = pd.DataFrame(_link(name, *edge) for name, edge in zip(names, edges, strict=True))
     tables = {"nodes": nodes, "links": links}
@@ -57,8 +76,10 @@ def _streets(graph: "nx.Graph[str]", path: Path) -> Case:
         x, y = zip(*(halfway(shape).round(7) for shape in link_shapes(nodes, carrying).values()), strict=True)
         tables["bridges"] = carrying[["link", "name"]].assign(x=x, y=y)
         tables["bridges"].insert(0, "bridge", carrying["link"])
+        added = pd.DataFrame([_added(edges[place][2], BRIDGES) for place in carrying.index], index=carrying.index)
+        tables["bridges"] = tables["bridges"].join(added)
     notes = [
-        f"Read from the OSMnx file {path.name}. Map data © OpenStreetMap contributors, under the ODbL.",
+        f"Read from the OSMnx network {source}. Map data © OpenStreetMap contributors, under the ODbL.",
         "The two directions of a street are one two-way link. Lengths are in km, free-flow times in minutes.",
         "OpenStreetMap has no capacities: they are assumed from the class of road and its lanes, from 600 vehicles an "
         "hour a lane on minor streets to 2,000 on motorways. Speeds are the tagged limits, or else 30 to 100 km/h by "
@@ -69,13 +90,29 @@ def _streets(graph: "nx.Graph[str]", path: Path) -> Case:
         notes.append(f"Coordinates are in the reference system {crs}.")
     if loops := nx.number_of_selfloops(graph):
         notes.append(f"{loops:,} edges that end where they start are left out.")
-    return Case(sheets_of(tables), name=path.stem, notes="\n".join(notes))
+    return Case(sheets_of(tables), name=Path(source).stem, notes="\n".join(notes))
 
 
-def _roads(graph: "nx.Graph[str]") -> list[Edge]:
+def _added(tags: dict[str, Any], table: Table) -> dict[str, object]:
+    """The attributes that are columns of `table`, but for its ids and those that OSMnx means otherwise."""
+    return {
+        column: tags[key]
+        for column, key in _keys_of_columns(tuple(tags), table.name).items()
+        if column not in (*table.identity, "directed", "length", "free_flow_time") and _values(tags, key)
+    }
+
+
+@lru_cache(maxsize=1000)
+def _keys_of_columns(keys: tuple[str, ...], table: str) -> dict[str, str]:
+    places = match_columns(list(map(str, keys)), {each.name: each for each in COMMON_TABLES}[table])
+    return {column: keys[found[0]] for column, found in places.items()}
+
+
+def _roads(graph: "nx.Graph[Any]") -> list[Edge]:
     """OSMnx lists a two-way street once in each direction. Its undirected graphs keep the direction in `from`."""
     roads, awaited = [], Counter[tuple[object, ...]]()
-    for tail, head, tags in graph.edges(data=True):
+    for *ends, tags in graph.edges(data=True):
+        tail, head = map(cell_text, ends)
         street = (frozenset(_values(tags, "osmid")), round(_first_number(tags, "length") or 0))
         if awaited[tail, head, street] and not _one_way(tags):
             awaited[tail, head, street] -= 1
@@ -110,7 +147,7 @@ def _link(name: str, tail: str, head: str, tags: dict[str, Any]) -> dict[str, ob
         "name": "; ".join(_values(tags, "name")),
         "highway": "; ".join(_values(tags, "highway")),
         "geometry": cell_text(tags.get("geometry")),
-    }
+    } | _added(tags, LINKS)
 
 
 def _values(tags: dict[str, Any], key: str) -> list[str]:

@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 
 from resilopt.data.case import Case, sheets_of
 from resilopt.data.faults import refusal
-from resilopt.data.folder import is_gmns, visible_files
+from resilopt.data.folder import TableSource, is_gmns, visible_files
 from resilopt.data.geometry import check_unit, numbers
 from resilopt.data.importers.chains import contracted
 from resilopt.data.importers.gmns import read_gmns
-from resilopt.data.importers.graphml import read_graphml
+from resilopt.data.importers.graphml import is_streets, read_graphml, read_streets
 from resilopt.data.importers.inventory import is_nbi, read_inventory
 from resilopt.data.importers.loose_tables import read_loose_tables
 from resilopt.data.importers.matching import with_inventory
@@ -25,7 +26,7 @@ _WHOLE_SOURCES = ("_net.tntp", ".graphml", ".txt")
 def import_case(
     source: Source,
     *,
-    bridges: str | PathLike[str] | None = None,
+    bridges: "TableSource | None" = None,
     within: float = 100.0,
     coordinates: str = "degrees",
     cost_per_area: float | None = None,
@@ -42,16 +43,16 @@ def import_case(
     if not (0 <= within <= 10_000 and 0 <= (cost_per_area or 0) < np.inf):
         raise refusal("import", "within or cost_per_area is out of range", "Give 0 to 10,000 m, and a cost from 0 up.")
     case = _read(source)
-    marked = [name.strip() for name in emergency.split(",")] if isinstance(emergency, str) else list(emergency)
+    marked = [name for name in emergency.split(",") if name.strip()] if isinstance(emergency, str) else list(emergency)
     if "links" not in case.tables:
-        if bridges or marked or contract or cost_per_area is not None or count != "auto":
+        if bridges is not None or marked or contract or cost_per_area is not None or count != "auto":
             raise refusal(source, "there are no links", "Name a road network; an inventory goes after --bridges.")
         return case
     case = with_nodes(case)
     if marked:
         case = with_marked(case, "emergency", marked)
-    if bridges:
-        inventory, notes = read_inventory(Path(bridges))
+    if bridges is not None:
+        inventory, notes = read_inventory(bridges)
         case = with_inventory(case.with_notes(*notes), inventory, within, coordinates)
     if cost_per_area is not None:
         case = _with_costs(case, cost_per_area)
@@ -80,6 +81,8 @@ def still_missing(case: Case) -> list[str]:
 
 
 def _read(source: Source) -> Case:
+    if isinstance(source, nx.Graph) and is_streets(source):
+        return read_streets(source, str(source.name or "streets")).checked()
     if not isinstance(source, str | PathLike) or not (path := Path(source).expanduser()).exists():
         return with_warnings_noted(load_case(source))
     if path.name.lower() in ("link.csv", "node.csv") and is_gmns(path.parent):
@@ -118,6 +121,5 @@ def _with_costs(case: Case, cost_per_area: float) -> Case:
         raise refusal("bridges", "there is no column deck_area", "Add it, or import an inventory with --bridges.")
     given, by_area = numbers(bridges, "retrofit_cost"), np.round(cost_per_area * numbers(bridges, "deck_area"), 2)
     note = f"Where none is given, retrofit_cost is {cost_per_area:,.10g} times deck_area."
-    return case.with_tables(bridges=bridges.assign(retrofit_cost=np.where(np.isnan(given), by_area, given))).with_notes(
-        note
-    )
+    costs = np.where(np.isnan(given), by_area, given)
+    return case.with_tables(bridges=bridges.assign(retrofit_cost=costs)).with_notes(note)

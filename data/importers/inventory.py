@@ -12,12 +12,15 @@ from resilopt.data.columns import Column, Table
 from resilopt.data.delimited import sheet_of_text
 from resilopt.data.earthquake.hazus_classes import hazus_class
 from resilopt.data.faults import refusal
-from resilopt.data.folder import read_table_file
+from resilopt.data.folder import TableSource, sheet_of
+from resilopt.data.headers import plain_name
 from resilopt.data.reader import Reader, read_alone
 from resilopt.data.schema import SURVEYED_BRIDGES
+from resilopt.data.sheet import Sheet
 from resilopt.data.text import read_text
 
 _OWN = Table("inventory", ("bridge",), tuple(column for column in SURVEYED_BRIDGES.columns if column.name != "link"))
+_NBI_ID = "STRUCTURE_NUMBER_008"
 _NBI = Table(
     "inventory",
     key=(),
@@ -46,33 +49,36 @@ _EASTERN_TERRITORIES, _SOUTHERN_TERRITORIES = (66, 69), (60,)
 
 
 def is_nbi(path: Path) -> bool:
-    return path.suffix.lower() != ".xlsx" and "STRUCTURE_NUMBER_008" in read_text(path).content[:20_000].upper()
+    return path.suffix.lower() != ".xlsx" and _NBI_ID in read_text(path).content[:20_000].upper()
 
 
-def read_inventory(path: Path) -> tuple[pd.DataFrame, list[str]]:
+def read_inventory(source: TableSource) -> tuple[pd.DataFrame, list[str]]:
     """A row per bridge, with `bridge`, `x` and `y` (NaN if unknown), and notes on what was assumed."""
-    if is_nbi(path):
-        return _read_nbi(path)
-    book = Book({_OWN.name: read_table_file(path)})
+    if not isinstance(source, pd.DataFrame) and is_nbi(path := Path(source).expanduser()):
+        text = read_text(path)
+        content = _QUOTED.sub(lambda quoted: '"' + quoted[1].replace('"', '""') + '"', text.content)
+        return _read_nbi(sheet_of_text(path.name, text._replace(content=content)))
+    sheet = sheet_of("inventory", source)
+    if any(cell.upper() == _NBI_ID for row in (sheet.header, *sheet.rows[:20]) for cell in row):
+        return _read_nbi(sheet)
+    book = Book({_OWN.name: sheet})
     found = book.locate(_OWN)
     if found is None or len(found.sheet.header) < 3:
         remedy = "Give a table with the columns bridge, x and y, or the comma-delimited form of the NBI's file."
-        raise refusal(path.name, "this is not a bridge inventory", remedy)
+        raise refusal(sheet.file, "this is not a bridge inventory", remedy)
     with Reader(book) as reader:
         placed = reader.everything(_OWN).reset_index(drop=True)
         if len(placed) and not (reader.has(_OWN, "x") and reader.has(_OWN, "y")):
             reader.fault(_OWN, None, None, "the bridges have no positions", "Add the columns x and y.")
-    return found.plain_frame().assign(x=placed["x"], y=placed["y"]), [
-        f"Bridges are from {path.name}.",
-        *reader.warnings,
-    ]
+    notes = [f"Bridges are from {sheet.file}.", *reader.warnings]
+    if "link" in map(plain_name, found.other_headers):
+        notes.append("Its column link is not used: bridges are matched to links by position.")
+    return found.plain_frame().assign(x=placed["x"], y=placed["y"]), notes
 
 
-def _read_nbi(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    text = read_text(path)
-    content = _QUOTED.sub(lambda quoted: '"' + quoted[1].replace('"', '""') + '"', text.content)
-    items, notes = read_alone(sheet_of_text(path.name, text._replace(content=content)), _NBI)
-    notes.insert(0, f"Bridges are from {path.name}, a file of the FHWA's National Bridge Inventory.")
+def _read_nbi(sheet: Sheet) -> tuple[pd.DataFrame, list[str]]:
+    items, notes = read_alone(sheet, _NBI)
+    notes.insert(0, f"Bridges are from {sheet.file}, a file of the FHWA's National Bridge Inventory.")
     if under := (items["record"] != "1").sum():
         notes.append(f"{under:,} records describe a route under a structure, and are left out.")
     items = items[items["record"] == "1"]
@@ -80,7 +86,7 @@ def _read_nbi(path: Path) -> tuple[pd.DataFrame, list[str]]:
     if items["state"].nunique() > 1:
         ids = items["state"].map("{:02.0f}-".format) + ids
     if len(twice := ids[ids.duplicated()]):
-        raise refusal(path.name, f"structure {twice.iloc[0]!r} is listed twice", "Remove one.", int(twice.index[0]))
+        raise refusal(sheet.file, f"structure {twice.iloc[0]!r} is listed twice", "Remove one.", int(twice.index[0]))
     east, south = items["state"].isin(_EASTERN_TERRITORIES), items["state"].isin(_SOUTHERN_TERRITORIES)
     area = items["deck_area"].where(items["deck_area"] > 0, (items["length"] * items["width"]).round(2))
     classified = items[["state", "year", "kind", "type", "spans", "longest_span"]].itertuples(index=False)

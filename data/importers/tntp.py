@@ -34,7 +34,7 @@ class _File(NamedTuple):
 
 def read_tntp(path: Path) -> Case:
     """Read X_net.tntp, and beside it X_trips.tntp, X_flow.tntp and X_node.tntp or X_nodes.geojson if there."""
-    name = re.sub(r"(?i)_net.*", "", path.stem)
+    name = re.sub(r"(?i)_net(?!.*_net).*", "", path.stem)
     siblings = {file.name.lower().removeprefix(f"{name.lower()}_"): file for file in path.parent.iterdir()}
     notes = [f"Read from the TNTP file {path.name}, in its own units. Every link is one-way."]
     net = _read(path)

@@ -54,6 +54,16 @@ def test_attenuation_against_openquakes_verification_table(measure, magnitude, d
     assert median[0] == pytest.approx(published, rel=0.005)
 
 
+@pytest.mark.parametrize(
+    ("measure", "at_7_75"),
+    [("pga", -0.50350), ("sa(0.3)", 0.44516 + 0.10601), ("sa(1.0)", -0.43443 + 0.05393)],
+)
+def test_magnitude_scaling_above_the_hinge(measure, at_7_75):
+    """Equation 5b is e2 + e7 (M - 6.75). The distance term is zero where the reach is 1 km."""
+    relation = RELATIONS[measure]._replace(h=1.0)
+    assert relation.on_rock(7.75, np.zeros(1))[0] == pytest.approx(at_7_75)
+
+
 def test_known_shaking():
     case = ro.apply_hazard(
         road(retrofitted_reliability=0.95), shaking="shaking", fragility=CURVE, repair_times=[1, 2, 3, 4]
