@@ -89,7 +89,10 @@ class NetworkMap:
             style = {"fontsize": 8, "color": INK, "zorder": 5, "path_effects": [_HALO], **given}
             right, up = style.pop("xytext", (6, 5))
             for side, rise in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
-                anchor = {"ha": "left" if side > 0 else "right", "va": "baseline" if rise > 0 else "top"}
+                anchor: dict[str, Any] = {
+                    "ha": "left" if side > 0 else "right",
+                    "va": "baseline" if rise > 0 else "top",
+                }
                 label = self.axes.annotate(
                     text, (x, y), (side * right, rise * up), textcoords="offset points", **anchor | style
                 )
