@@ -25,7 +25,7 @@ def tidied(sheet: Sheet, table: Table | None) -> Sheet:
         return sheet
     if not sheet.rows:
         return Sheet.unreadable(sheet.file, [Fault(sheet.file, None, None, "it is empty", "Fill it in, or remove it.")])
-    start = _header_position(sheet.rows[:_MOST_TITLE_ROWS], table)
+    start = _header_position(sheet.rows[:_MOST_TITLE_ROWS], sheet.row_numbers, table)
     header = sheet.rows[start]
     rows = dict(zip(sheet.row_numbers[start + 1 :], sheet.rows[start + 1 :], strict=True))
     left_out = {number: why for number, row in rows.items() if (why := _why_no_data(row, header))}
@@ -50,14 +50,20 @@ def tidied(sheet: Sheet, table: Table | None) -> Sheet:
     )
 
 
-def _header_position(rows: tuple[Row, ...], table: Table | None) -> int:
-    """The first row that names the most columns, or failing that the first that is more than half full."""
+def _header_position(rows: tuple[Row, ...], numbers: tuple[int, ...], table: Table | None) -> int:
+    """The first row that names the most columns.
+
+    Failing that, the fullest row if it is all words and follows an empty one, or else the first over half full.
+    """
     if table and len(match_columns(rows[0], table)) == max(map(len, rows)):
         return 0
     named = [len(match_columns(row, table)) for row in rows] if table else [0]
     if max(named):
         return named.index(max(named))
     filled = [sum(map(bool, row)) for row in rows]
+    fullest = filled.index(max(filled))
+    if fullest and numbers[fullest] > numbers[fullest - 1] + 1 and not any(map(read_numeral, rows[fullest])):
+        return fullest
     return next(position for position, count in enumerate(filled) if 2 * count > max(filled))
 
 

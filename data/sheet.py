@@ -60,7 +60,8 @@ class Sheet:
 
 def _values(column: pd.Series) -> Iterable[object]:
     """Narrow floats keep their type, since widening 0.9 gives 0.899999976."""
-    return column.to_numpy() if column.dtype == np.float32 else column.tolist()
+    narrow = str(column.dtype).lower() == "float32"
+    return column.to_numpy(dtype=np.float32, na_value=np.nan) if narrow else column.tolist()
 
 
 def cell_text(value: object) -> str:

@@ -11,6 +11,7 @@ from resilopt.data.case import Case, sheets_of
 from resilopt.data.faults import refusal
 from resilopt.data.folder import TableSource, is_gmns, visible_files
 from resilopt.data.geometry import check_unit, numbers
+from resilopt.data.headers import table_name, usual_table_name
 from resilopt.data.importers.chains import contracted
 from resilopt.data.importers.gmns import read_gmns
 from resilopt.data.importers.graphml import is_streets, read_graphml, read_streets
@@ -19,6 +20,7 @@ from resilopt.data.importers.loose_tables import read_loose_tables
 from resilopt.data.importers.matching import with_inventory
 from resilopt.data.importers.nodes import flagged, with_counted, with_marked, with_nodes
 from resilopt.data.loading import Source, load_case, with_warnings_noted
+from resilopt.data.schema import SHARED_TABLES
 
 _WHOLE_SOURCES = ("_net.tntp", ".graphml", ".txt")
 
@@ -101,7 +103,9 @@ def _read_folder(folder: Path) -> Case:
     files = visible_files(folder)
     if is_gmns(folder):
         return read_gmns(folder).checked()
-    if not any(path.stem.lower() in ("links", "case") for path in files):
+    names = {usual_table_name(table_name(path.stem)) for path in files if path.suffix.lower() == ".csv"}
+    well_named = "links" in names and names <= {table.name for table in SHARED_TABLES}
+    if not well_named and not any(path.stem.lower() in ("links", "case") for path in files):
         if case := read_loose_tables(folder):
             return case
         for ending in _WHOLE_SOURCES:

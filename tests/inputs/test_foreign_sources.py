@@ -74,6 +74,16 @@ def test_gmns_trips_between_nodes_and_added_columns(tmp_path):
     assert (tables["links"]["adt"], tables["nodes"]["emergency"]) == ([40], [True, False])
 
 
+def test_a_case_whose_links_are_edges_keeps_its_tables(tmp_path):
+    write(tmp_path, edges="link,from,to\nL,A,B\n", scenarios="scenario,probability\nS,1\n")
+    assert "scenarios" in ro.import_case(tmp_path).tables
+
+
+def test_narrow_floats_that_may_be_missing():
+    links = pd.DataFrame({"link": [1, 2], "from": "A", "to": "B", "length": pd.array([0.9, None], "Float32")})
+    assert read({"links": links})[0]["links"]["length"] == [0.9, None]
+
+
 def test_an_inventory_as_a_frame_or_a_workbook(tmp_path):
     own = pd.DataFrame({"bridge": ["B"], "lon": -90.005, "lat": 35.0})
     pd.DataFrame({"STRUCTURE_NUMBER_008": ["B"], "LAT_016": 35000000, "LONG_017": 90001800}).to_excel(

@@ -70,6 +70,12 @@ def test_saving_keeps_ids_and_percentages(tmp_path, target):
     assert sites(ro.load_case(case.save(tmp_path / target))) == expected
 
 
+def test_saving_a_table_below_export_details(tmp_path):
+    write(tmp_path / "case", links=LINKS, relief_sites="Sites\nPrepared by,Ann\n\nsite,road,cost\nA,L1,2\n")
+    copy = ro.load_case(ro.load_case(tmp_path / "case").save(tmp_path / "copy"))
+    assert sites(copy) == {"site": ["A"], "road": ["L1"], "cost": [2]}
+
+
 def test_saving_does_not_settle_an_ambiguous_number(tmp_path):
     case = ro.load_case(write(tmp_path / "case", links=LINKS, relief_sites="site;cost\nA;2.510\n"))
     with pytest.raises(ro.CaseError, match=r"row 2, column cost: 2.510 may be 2.51 or 2510"):
