@@ -9,13 +9,13 @@ from typing import Any, Self, TypeVar
 
 import pandas as pd
 
-from resilopt.data.book import Book, by_table_name
 from resilopt.data.faults import CaseError, refusal
-from resilopt.data.heading import Heading
+from resilopt.data.formats.book import Book, by_table_name
+from resilopt.data.formats.heading import Heading
+from resilopt.data.formats.storing import store
 from resilopt.data.reader import Reader
 from resilopt.data.schema import COMMON_TABLES
 from resilopt.data.sheet import Sheet
-from resilopt.data.storing import store
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from resilopt.data.faults import refusal
+from resilopt.data.formats.numerals import PLAIN
 from resilopt.data.network import Floats
-from resilopt.data.numerals import PLAIN
 
 KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "ft": 0.3048e-3}
 _EARTH_RADIUS = 6371.0088

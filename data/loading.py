@@ -10,8 +10,8 @@ import pandas as pd
 from resilopt.data.bundled import example_folder, example_names
 from resilopt.data.case import Case, common_warnings, sheets_of
 from resilopt.data.faults import did_you_mean, refusal
-from resilopt.data.folder import read_folder
-from resilopt.data.graphs import tables_of_graph
+from resilopt.data.formats.folder import read_folder
+from resilopt.data.formats.graphs import tables_of_graph
 from resilopt.data.importers.tntp import read_tntp
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def _open_path(path: Path) -> Case:
     if suffix == ".tntp":
         return read_tntp(path)
     if suffix in (".xlsx", ".xlsm"):
-        from resilopt.data.workbook import read_workbook  # openpyxl is slow to load
+        from resilopt.data.formats.workbook import read_workbook  # openpyxl is slow to load
 
         return read_workbook(path)
     raise refusal(path, "this is not a case", _REMEDIES.get(suffix, _FORMS))

@@ -10,12 +10,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from resilopt.data.book import Book
-from resilopt.data.cells import CellError, Style, parse_cell
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import CaseError, Fault, did_you_mean
-from resilopt.data.headers import near_header, plain_name
-from resilopt.data.located import Located
+from resilopt.data.formats.book import Book
+from resilopt.data.formats.cells import CellError, Style, parse_cell
+from resilopt.data.formats.headers import near_header, plain_name
+from resilopt.data.formats.located import Located
 from resilopt.data.schema import LINKS, NODES
 from resilopt.data.sheet import Sheet
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from resilopt.data.cells import yes_or_no
+from resilopt.data.formats.cells import yes_or_no
 from resilopt.data.network import Flags, Floats
 from resilopt.data.sheet import cell_text
 from resilopt.models.names import named_positions

@@ -41,8 +41,8 @@ def command(case: str, destination: Path, as_json: bool, **flags: Any) -> None:
     The hazard is one of --shaking, --earthquake and --matrix.
     """
     from resilopt.data.earthquake.applying import apply_hazard
+    from resilopt.data.formats.storing import check_free
     from resilopt.data.loading import load_case
-    from resilopt.data.storing import check_free
 
     check_free(destination)
     before = load_case(case)

@@ -21,7 +21,7 @@ from resilopt.cli.options import FOLDER, case_argument, json_option
 def command(case: str, pathways: Literal["exact", "greedy"], out: Path | None, as_json: bool) -> None:
     """Measure a road network, as damaged and intact: IPW, RIPW, EIPW, TIPW, WIPW and APMF."""
     from resilopt.cli.console import say, say_json
-    from resilopt.data.delimited import csv_bytes
+    from resilopt.data.formats.delimited import csv_bytes
     from resilopt.data.loading import open_case
     from resilopt.data.road_metrics import metrics
     from resilopt.report.folder import save_output

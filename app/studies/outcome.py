@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from resilopt.data.delimited import csv_bytes
+from resilopt.data.formats.delimited import csv_bytes
 from resilopt.models.problem import Problem
 from resilopt.plots.study import indifference_curves, response_lines
 from resilopt.plots.style import house_style

@@ -23,7 +23,7 @@ from resilopt.data.earthquake.outcomes import (
 from resilopt.data.earthquake.repair_times import repair_times_of
 from resilopt.data.earthquake.shaking import Shaking, bridge_positions, scenario_shaking
 from resilopt.data.faults import refusal
-from resilopt.data.folder import TableSource, sheet_of
+from resilopt.data.formats.folder import TableSource, sheet_of
 from resilopt.data.geometry import check_unit, positions
 from resilopt.data.loading import load_case, with_warnings_noted
 from resilopt.data.network import Ints

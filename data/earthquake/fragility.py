@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from resilopt.data.book import Book
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import CaseError, Fault, did_you_mean, refusal
+from resilopt.data.formats.book import Book
 from resilopt.data.network import Floats
 from resilopt.data.reader import Reader
 from resilopt.data.roads import CLOSED_FROM

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resilopt.data.book import Book
 from resilopt.data.case import Case, sheets_of
 from resilopt.data.columns import Column, Table
-from resilopt.data.delimited import read_csv
 from resilopt.data.faults import refusal
-from resilopt.data.folder import visible_files
+from resilopt.data.formats.book import Book
+from resilopt.data.formats.delimited import read_csv
+from resilopt.data.formats.folder import visible_files
+from resilopt.data.formats.headers import plain_name
+from resilopt.data.formats.numerals import unit_named
 from resilopt.data.geometry import KILOMETRES, in_space, may_be_degrees, positions
-from resilopt.data.headers import plain_name
-from resilopt.data.numerals import unit_named
 from resilopt.data.reader import Reader
 from resilopt.data.schema import DEMAND, LINKS, NODES
 

@@ -13,14 +13,14 @@ import pandas as pd
 from resilopt.data.case import Case, sheets_of
 from resilopt.data.columns import Table
 from resilopt.data.faults import refusal
+from resilopt.data.formats.graphs import tables_of_graph
+from resilopt.data.formats.headers import match_columns
+from resilopt.data.formats.numerals import PLAIN
+from resilopt.data.formats.text import check_size
 from resilopt.data.geometry import KILOMETRES, halfway, link_shapes
-from resilopt.data.graphs import tables_of_graph
-from resilopt.data.headers import match_columns
 from resilopt.data.importers.gmns import BPR, BPR_NOTE
-from resilopt.data.numerals import PLAIN
 from resilopt.data.schema import BRIDGES, COMMON_TABLES, LINKS, NODES
 from resilopt.data.sheet import cell_text, link_names
-from resilopt.data.text import check_size
 
 Edge = tuple[str, str, dict[str, Any]]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from resilopt.data.case import Case, sheets_of
 from resilopt.data.faults import refusal
-from resilopt.data.folder import TableSource, is_gmns, visible_files
+from resilopt.data.formats.folder import TableSource, is_gmns, visible_files
+from resilopt.data.formats.headers import table_name, usual_table_name
 from resilopt.data.geometry import check_unit, numbers
-from resilopt.data.headers import table_name, usual_table_name
 from resilopt.data.importers.chains import contracted
 from resilopt.data.importers.gmns import read_gmns
 from resilopt.data.importers.graphml import is_streets, read_graphml, read_streets

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resilopt.data.book import Book
 from resilopt.data.columns import Column, Table
-from resilopt.data.delimited import sheet_of_text
 from resilopt.data.earthquake.hazus_classes import hazus_class
 from resilopt.data.faults import refusal
-from resilopt.data.folder import TableSource, sheet_of
-from resilopt.data.headers import plain_name
+from resilopt.data.formats.book import Book
+from resilopt.data.formats.delimited import sheet_of_text
+from resilopt.data.formats.folder import TableSource, sheet_of
+from resilopt.data.formats.headers import plain_name
+from resilopt.data.formats.text import read_text
 from resilopt.data.reader import Reader, read_alone
 from resilopt.data.schema import SURVEYED_BRIDGES
 from resilopt.data.sheet import Sheet
-from resilopt.data.text import read_text
 
 _OWN = Table("inventory", ("bridge",), tuple(column for column in SURVEYED_BRIDGES.columns if column.name != "link"))
 _NBI_ID = "STRUCTURE_NUMBER_008"

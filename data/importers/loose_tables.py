@@ -4,13 +4,13 @@ from pathlib import Path
 
 from resilopt.data.case import Case
 from resilopt.data.columns import Table
-from resilopt.data.delimited import read_csv
 from resilopt.data.earthquake.applying import apply_hazard
 from resilopt.data.earthquake.matrix import is_matrix
-from resilopt.data.folder import visible_files
-from resilopt.data.headers import match_columns
+from resilopt.data.formats.delimited import read_csv
+from resilopt.data.formats.folder import visible_files
+from resilopt.data.formats.headers import match_columns
+from resilopt.data.formats.layout import tidied
 from resilopt.data.importers.matching import with_bridge_traffic
-from resilopt.data.layout import tidied
 from resilopt.data.loading import with_warnings_noted
 from resilopt.data.schema import BRIDGES, DEMAND, LINKS, NODES
 from resilopt.data.sheet import Sheet

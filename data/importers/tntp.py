@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from resilopt.data.case import Case
 from resilopt.data.faults import CaseError, Fault, refusal
+from resilopt.data.formats.text import read_text
 from resilopt.data.sheet import Sheet, cell_text, link_names
-from resilopt.data.text import read_text
 
 _FIXED_COLUMNS = ("from", "to", "capacity", "length", "free_flow_time", "b", "power")
 _USUAL_EXTRAS = ("speed", "toll", "link_type")

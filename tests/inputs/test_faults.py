@@ -7,7 +7,7 @@ import pytest
 
 import resilopt as ro
 from resilopt.cli.main import run
-from resilopt.data import delimited, text
+from resilopt.data.formats import delimited, text
 from resilopt.data.roads import read_road_network
 from tests.inputs.forms import LINKS, faults, read, write
 

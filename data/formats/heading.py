@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from resilopt.data.faults import CaseError, Fault, did_you_mean, refusal
-from resilopt.data.text import read_text
+from resilopt.data.formats.text import read_text
 
 FORMAT = 1
 _KEYS = ("format", "name", "notes", "encoding", "decimal")

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from resilopt.data.cells import yes_or_no
 from resilopt.data.faults import refusal
-from resilopt.data.headers import plain_name
+from resilopt.data.formats.cells import yes_or_no
+from resilopt.data.formats.headers import plain_name
 from resilopt.data.sheet import cell_text, link_names
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from resilopt.data.faults import refusal
-from resilopt.data.headers import usual_headers_in
+from resilopt.data.formats.headers import usual_headers_in
+from resilopt.data.formats.text import Text, read_text
 from resilopt.data.sheet import MOST_CELLS, Sheet, cell_text
-from resilopt.data.text import Text, read_text
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _END = "\x03"

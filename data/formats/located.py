@@ -7,12 +7,20 @@ from functools import cached_property
 
 import pandas as pd
 
-from resilopt.data.cells import IN_THE_HEADING, CellError, Style, ambiguity, parse_cell, without_noise, yes_or_no
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import Fault
-from resilopt.data.headers import in_percent, match_columns, unit_in
-from resilopt.data.layout import tidied
-from resilopt.data.numerals import CURRENCY, PLAIN, marks_shown, read_numeral, unit_named, with_decimal_point
+from resilopt.data.formats.cells import (
+    IN_THE_HEADING,
+    CellError,
+    Style,
+    ambiguity,
+    parse_cell,
+    without_noise,
+    yes_or_no,
+)
+from resilopt.data.formats.headers import in_percent, match_columns, unit_in
+from resilopt.data.formats.layout import tidied
+from resilopt.data.formats.numerals import CURRENCY, PLAIN, marks_shown, read_numeral, unit_named, with_decimal_point
 from resilopt.data.sheet import Exact, Sheet, cell_text
 
 _MAY_BE_AMBIGUOUS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")

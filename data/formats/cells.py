@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from resilopt.data.columns import Column
 from resilopt.data.faults import did_you_mean
-from resilopt.data.headers import plain_name
-from resilopt.data.numerals import CURRENCY, MEASURE, PLAIN, Numeral, read_numeral
+from resilopt.data.formats.headers import plain_name
+from resilopt.data.formats.numerals import CURRENCY, MEASURE, PLAIN, Numeral, read_numeral
 
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula whose value the workbook does not hold."""

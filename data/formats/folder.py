@@ -8,15 +8,15 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from resilopt.data.book import by_table_name
 from resilopt.data.case import Case, case_of
-from resilopt.data.delimited import read_csv
 from resilopt.data.faults import CaseError, nearest, refusal
-from resilopt.data.headers import table_name, usual_table_name
-from resilopt.data.heading import Heading, read_toml
+from resilopt.data.formats.book import by_table_name
+from resilopt.data.formats.delimited import read_csv
+from resilopt.data.formats.headers import table_name, usual_table_name
+from resilopt.data.formats.heading import Heading, read_toml
+from resilopt.data.formats.text import read_text
 from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import Sheet
-from resilopt.data.text import read_text
 
 TableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
 
@@ -67,7 +67,7 @@ def read_table_file(path: Path, code_page: str | None = None) -> Sheet:
     """A CSV file, or the one sheet of a workbook."""
     if path.suffix.lower() != ".xlsx":
         return read_csv(path, code_page)
-    from resilopt.data.workbook import read_sheets  # openpyxl is slow to load
+    from resilopt.data.formats.workbook import read_sheets  # openpyxl is slow to load
 
     sheets = by_table_name(read_sheets(path).items())
     if len(sheets) == 1:

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import nearest
-from resilopt.data.numerals import LENGTH_OR_TIME, unit_named
+from resilopt.data.formats.numerals import LENGTH_OR_TIME, unit_named
 from resilopt.data.schema import SHARED_TABLES
 
 # `min` is left to the columns that end in it, and `d` to ids such as o_d.

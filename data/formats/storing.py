@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from resilopt.data.delimited import csv_bytes
 from resilopt.data.faults import refusal
-from resilopt.data.heading import FORMAT, Heading
+from resilopt.data.formats.delimited import csv_bytes
+from resilopt.data.formats.heading import FORMAT, Heading
 
 
 def check_free(path: Path) -> None:
@@ -26,7 +26,7 @@ def store(path: Path, tables: Mapping[str, pd.DataFrame], heading: Heading) -> P
     with tempfile.TemporaryDirectory(dir=parent, prefix=".resilopt-draft-") as drafts:
         draft = Path(drafts) / "case"
         if path.suffix.lower() == ".xlsx" and not path.is_dir():
-            from resilopt.data.workbook_writing import case_workbook  # openpyxl is slow to load
+            from resilopt.data.formats.workbook_writing import case_workbook  # openpyxl is slow to load
 
             draft.write_bytes(case_workbook(tables, entries))
         else:

@@ -12,16 +12,16 @@ import openpyxl
 from openpyxl.cell import Cell, MergedCell
 from openpyxl.worksheet.worksheet import Worksheet
 
-from resilopt.data.book import Book, by_table_name
 from resilopt.data.case import Case, case_of
-from resilopt.data.cells import UNCALCULATED
 from resilopt.data.columns import Column, Table
 from resilopt.data.faults import CaseError, refusal
-from resilopt.data.heading import Heading
-from resilopt.data.numerals import CURRENCY, PLAIN, read_numeral
+from resilopt.data.formats.book import Book, by_table_name
+from resilopt.data.formats.cells import UNCALCULATED
+from resilopt.data.formats.heading import Heading
+from resilopt.data.formats.numerals import CURRENCY, PLAIN, read_numeral
+from resilopt.data.formats.text import check_size
 from resilopt.data.reader import Reader
 from resilopt.data.sheet import Exact, Sheet, cell_text
-from resilopt.data.text import check_size
 
 _HEADING = Table(
     "case",

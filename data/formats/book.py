@@ -8,8 +8,8 @@ import pandas as pd
 
 from resilopt.data.columns import Table
 from resilopt.data.faults import Fault, nearest
-from resilopt.data.headers import table_name, usual_table_name
-from resilopt.data.located import Located
+from resilopt.data.formats.headers import table_name, usual_table_name
+from resilopt.data.formats.located import Located
 from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import Sheet
 

@@ -14,7 +14,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from resilopt.data.faults import refusal
-from resilopt.data.numerals import PLAIN
+from resilopt.data.formats.numerals import PLAIN
 from resilopt.data.schema import SHARED_TABLES
 from resilopt.data.sheet import cell_text
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from resilopt.data.columns import Table
 from resilopt.data.faults import Fault
-from resilopt.data.headers import match_columns
-from resilopt.data.numerals import read_numeral
+from resilopt.data.formats.headers import match_columns
+from resilopt.data.formats.numerals import read_numeral
 from resilopt.data.sheet import Sheet
 
 Row = tuple[str, ...]

@@ -1,0 +1,1 @@
+"""The files of a case: from bytes to cells and values, and back."""
