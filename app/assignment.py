@@ -65,11 +65,13 @@ def assign(
     began = time.monotonic()
     numbers = {"gap": gap, "length_weight": length_weight, "toll_weight": toll_weight, "penalty": penalty or 0.0}
     _check(case, behaviour, scenario, numbers)
-    traffic, capacity = _read(case, scenario, length_weight, toll_weight, penalty)
+    traffic, capacity, warnings = _read(case, scenario, length_weight, toll_weight, penalty)
     situation = traffic.situation(capacity, partial=behaviour == "pue")
     loading = situation.load(capacity, directed=behaviour == "so", gap=gap, start=_routes_of(start, traffic))
     reached, unserved = loading.equilibrium.relative_gap, float(loading.unserved.sum())
-    notes = traffic.notes
+    notes = [*warnings, *traffic.notes]
+    if toll_weight and not (traffic.network.link_values("toll") > 0).any():
+        notes.append("No link has a toll, so toll_weight changes nothing.")
     if unserved:
         notes.append(f"{unserved:,.6g} trips are cut off, and each is charged {traffic.penalty:,.6g}.")
     if reached > gap:
@@ -105,21 +107,25 @@ def _check(case: Case, behaviour: str, scenario: str | None, numbers: Mapping[st
 
 def _read(
     case: Case, scenario: str | None, length_weight: float, toll_weight: float, penalty: float | None
-) -> tuple[Traffic, Floats]:
+) -> tuple[Traffic, Floats, list[str]]:
+    """The traffic, the capacities that the scenario leaves, and what was doubtful in the tables."""
     with case.reading() as reader:
         network, demand = read_traffic(reader, required=("length",) if length_weight else ())
         scenarios = None if scenario is None else read_scenarios(reader)
         reader.raise_faults()
         traffic = Traffic(network, demand, length_weight, toll_weight, penalty)
-        if scenarios is None:
-            return traffic, traffic.capacity
-        (position,) = named_positions(scenarios.ids, [scenario], "scenario", "scenario")
-        return traffic, damaged_capacities(reader, network, scenarios)[position]
+        capacity = traffic.capacity
+        if scenarios is not None:
+            (position,) = named_positions(scenarios.ids, [scenario], "scenario", "scenario")
+            capacity = damaged_capacities(reader, network, scenarios)[position]
+    return traffic, capacity, list(dict.fromkeys(reader.warnings))
 
 
 def _routes_of(start: Assignment | None, traffic: Traffic) -> Routes | None:
     if start is None:
         return None
+    if not isinstance(start, Assignment):
+        raise UsageError(f"`start` takes what assign returned, not {type(start).__name__}.")
     earlier = start._loading.situation.traffic
     if not all(map(np.array_equal, (*earlier.graph, *earlier.trips[:2]), (*traffic.graph, *traffic.trips[:2]))):
         raise UsageError("`start` was assigned on other links or pairs. Only their values may differ; or drop it.")

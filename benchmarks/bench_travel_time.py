@@ -82,11 +82,11 @@ def _sioux_falls_rows(per_hazard: int, limit: float) -> Iterator[dict[str, Any]]
 def main(quick: bool) -> None:
     ro.TravelTimeResilience(six_node(1)).solve()  # compiles the kernels
     # Ten times auto's few seconds do not get the paper's route through its scenarios once, so it gets more too.
-    per_hazard, trials = (1, [(2, 5.0)]) if quick else (30, [(4, 0.0), (2, 240.0)])
+    per_hazard, trials = (1, [(2, 5.0)]) if quick else (30, [(4, 0.0), (2, 90.0)])
     title = f"Six nodes with {3 * per_hazard} scenarios, at budget 3 and period 3"
     print_table(title, _beside_the_paper(per_hazard, trials))
     shared_path("data/tntp/SiouxFalls")
-    per_hazard, limit = (1, 3.0) if quick else (10, 75.0)
+    per_hazard, limit = (1, 3.0) if quick else (10, 50.0)
     print_table(f"Sioux Falls with {3 * per_hazard} scenarios", _sioux_falls_rows(per_hazard, limit))
 
 

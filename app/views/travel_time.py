@@ -25,9 +25,17 @@ def _decision(result: Result) -> list[str]:
         f"{number(summary['resilience_worst'])} at worst, and {number(summary['resilience_of_mean'])} for the "
         "expected travel time."
     )
-    if summary["resilience"] > 1 and summary["expansion_cost"] > 0:
-        sentences.append("It is above 1 because expansion gains more than the damage takes.")
+    if _expands(result):
+        sentences.append(
+            "That includes what expansion saves on any day, so it can pass 1. Undamaged, the expanded network takes "
+            f"{number(summary['travel_time_expanded'])}; measured against that, resilience is "
+            f"{number(summary['resilience_expanded'])} on average."
+        )
     return sentences
+
+
+def _expands(result: Result) -> bool:
+    return bool((result.tables["plan"]["action"] == "expand").any())
 
 
 def _mitigation(plan: pd.DataFrame) -> str:
@@ -84,7 +92,10 @@ def _distribution(result: Result) -> Figure:
     scenarios = result.tables["scenarios"]
     weights = scenarios["probability"].to_numpy()
     figure, axes = new_axes("resilience", "probability of no more than this")
-    for column, colour, label in (("resilience_no_action", GREY, "no action"), ("resilience", BLUE, "this plan")):
+    curves = [("resilience_no_action", GREY, "no action"), ("resilience", BLUE, "this plan")]
+    if _expands(result):
+        curves.append(("resilience_expanded", GREEN, "this plan, against the expanded network"))
+    for column, colour, label in curves:
         axes.ecdf(scenarios[column].to_numpy(), weights=weights, color=colour, linewidth=2, label=label)
     axes.set_xlim(left=0)
     axes.legend(loc="lower right")

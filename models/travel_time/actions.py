@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.network import Floats
 from resilopt.models.travel_time.inputs import Actions, TravelTimeInputs
-from resilopt.models.travel_time.plan import Plan, no_action, plan_of_work, within_limits
+from resilopt.models.travel_time.plan import Plan, no_action, plan_of_work
 
 # Fills an empty block, and returns what stands for the product of two variables.
 Product = Callable[[pyo.Block, Any, Any], Any]
@@ -99,12 +99,12 @@ def action_variables(model: pyo.Block, inputs: TravelTimeInputs) -> Iterator[tup
             yield "prepare", (h, a), node.prepare[links[a]]
 
 
-def plan_in(model: pyo.Block, inputs: TravelTimeInputs) -> Plan:
-    """The envelope of prepare·repair may understate a repair's cost and time; such repairs are scaled down."""
+def levels_in(model: pyo.Block, inputs: TravelTimeInputs) -> Plan:
+    """These may break the true limits: the envelope of prepare·repair can understate a repair's cost and time."""
     work: Actions = no_action(inputs)
     for action, place, variable in action_variables(model, inputs):
         getattr(work, action)[place] = variable.value or 0.0
-    return within_limits(inputs, plan_of_work(work))
+    return plan_of_work(work)
 
 
 def _retrofit(root: pyo.Block, link: str, hazard: str) -> Any:

@@ -12,7 +12,8 @@ from resilopt.models.travel_time.inputs import TravelTimeInputs
 _SAMPLE_GAP = 1e-6
 _MARGIN = 0.1
 _CEILING_FACTOR = 4
-_FIRST_OPENING = 1 / 8
+# The first breakpoint of a closed link, as a share of its most capacity. One of constant time works once it is ajar.
+_FIRST_OPENING, _FIRST_OPENING_IF_CONSTANT = 1 / 8, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +54,11 @@ def domain_of(inputs: TravelTimeInputs, scenario: int) -> Domain:
     longest = max(np.minimum(each.trip_costs, situation.trips.penalty).max(initial=0.0) for each in samples)
     busiest = max(each.arc_costs[each.flow > 0].max(initial=0.0) for each in samples)
     penalty = inputs.traffic.penalty if np.isfinite(situation.trips.penalty).any() else 0.0
+    opening = np.where(costs.delay > 0, _FIRST_OPENING, _FIRST_OPENING_IF_CONSTANT)
     return Domain(
         costs,
         [_flow_axis(x, base, base + total, segments) for x, base in zip(seen.T, situation.background, strict=True)],
-        [_capacity_axis(low, high, segments) for low, high in zip(least[link], most[link], strict=True)],
+        [_capacity_axis(least[a], most[a], first, segments) for a, first in zip(link, opening, strict=True)],
         _CEILING_FACTOR * float(max(longest, busiest, penalty, costs.free.max())),
     )
 
@@ -79,9 +81,9 @@ def _flow_axis(seen: Floats, least: float, most: float, segments: int) -> list[f
     return list(np.linspace(max(seen.min() - margin, least), min(seen.max() + margin, most), segments + 1).tolist())
 
 
-def _capacity_axis(least: float, most: float, segments: int) -> list[float]:
+def _capacity_axis(least: float, most: float, opening: float, segments: int) -> list[float]:
     if most <= least * (1 + 1e-9):
         return [float(least)]
     if least == 0:
-        return [0.0, *np.geomspace(_FIRST_OPENING * most, most, segments).tolist()]
+        return [0.0, *np.geomspace(opening * most, most, segments).tolist()]
     return list(np.geomspace(least, most, segments + 1).tolist())

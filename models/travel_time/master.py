@@ -42,8 +42,8 @@ class Master:
             least[scenario] = chosen.load(scenario, inputs.damaged[scenario]).total  # no plan changes it
         self._unit = np.where(least > 0, least, 1.0)
         self._scale = float(inputs.scenarios.probability @ self._unit)
-        self._compile(_build(inputs, least / self._unit))
         self._least = least / self._unit
+        self._compile(_build(inputs, self._least))
         self._lp.set_highs_options(simplex_dual_edge_weight_strategy=1)  # exact weights cost more than they save
         self._first_cut = self._lp.row_count
         self._cuts, self._sides, self._idle = csr_array((0, self._lp.column_count)), np.zeros(0), np.zeros(0)

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from resilopt.data.reader import Reader
-from resilopt.models.method import Method, Outcome, Score, lazily
+from resilopt.models.method import Method, Outcome, Score, is_users_model, lazily
 from resilopt.models.problem import Problem
 from resilopt.models.travel_time import actions, auto, extensive, given_plan, model, scoring
 from resilopt.models.travel_time.inputs import TravelTimeInputs, read_inputs
-from resilopt.models.travel_time.plan import Plan
+from resilopt.models.travel_time.plan import Plan, within_limits
 from resilopt.models.travel_time.settings import TravelTimeSettings
 from resilopt.solvers import Run
 
@@ -41,10 +41,10 @@ class TravelTimeResilience(Problem[TravelTimeInputs, TravelTimeSettings, Plan]):
         return model.build(self._inputs)
 
     def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Plan]:
-        return extensive.solve(self._inputs, model, run, edited=hasattr(model, "_built_objective"))
+        return extensive.solve(self._inputs, model, run, edited=is_users_model(model))
 
     def _plan_in(self, model: pyo.ConcreteModel) -> Plan:
-        return actions.plan_in(model, self._inputs)
+        return within_limits(self._inputs, actions.levels_in(model, self._inputs))
 
     def _plan_from(self, given: Any) -> Plan:
         return given_plan.plan_from(self._inputs, given)

@@ -17,13 +17,15 @@ def score(inputs: TravelTimeInputs, plan: Plan) -> Score:
     capacity = capacities(inputs, plan)
     loadings = {name: _assigned(inputs, capacity, name) for name in ("pue", "ue")}
     own = loadings[behaviour]
-    scenarios = _scenario_table(inputs, plan, loadings, _assigned(inputs, inputs.damaged, behaviour))
+    expanded = traffic.intact.situation.load(traffic.capacity * (1 + plan.expand), start=traffic.intact.routes).total
+    scenarios = _scenario_table(inputs, plan, loadings, expanded)
     mean = {name: float(probability @ scenarios[name]) for name in scenarios.columns[3:]}
     cost = costs(inputs, plan)
     summary = {
         **mean,
         "travel_time_intact": traffic.intact.total,
-        "resilience_of_mean": float(_resilience(inputs, np.array(mean["travel_time"]))),
+        "travel_time_expanded": expanded,
+        "resilience_of_mean": float(_resilience(traffic.intact.total, np.array(mean["travel_time"]))),
         "resilience_worst": scenarios["resilience"][probability > 0].min(),
         "expansion_cost": cost.expand.sum(),
         "retrofit_cost": cost.retrofit.sum(),
@@ -46,25 +48,26 @@ def _assigned(inputs: TravelTimeInputs, capacity: Floats, behaviour: str) -> lis
     return [each.load(row, start=traffic.intact.routes) for each, row in zip(situations, capacity, strict=True)]
 
 
-def _resilience(inputs: TravelTimeInputs, totals: Floats) -> Floats:
+def _resilience(before: float, totals: Floats) -> Floats:
     """Total travel time before the event over that after the response (Faturechi 2013, Eq. 1)."""
-    return np.divide(inputs.traffic.intact.total, totals, out=np.ones_like(totals), where=totals > 0)
+    return np.divide(before, totals, out=np.ones_like(totals), where=totals > 0)
 
 
 def _scenario_table(
-    inputs: TravelTimeInputs, plan: Plan, loadings: dict[str, list[Loading]], unplanned: list[Loading]
+    inputs: TravelTimeInputs, plan: Plan, loadings: dict[str, list[Loading]], expanded: float
 ) -> pd.DataFrame:
     totals = {name: np.array([loading.total for loading in each]) for name, each in loadings.items()}
-    behaviour, cost = inputs.settings.behaviour, costs(inputs, plan)
-    without = np.array([loading.total for loading in unplanned])
+    behaviour, cost, today = inputs.settings.behaviour, costs(inputs, plan), inputs.traffic.intact.total
+    without = np.array([loading.total for loading in _assigned(inputs, inputs.damaged, behaviour)])
     columns = {
         "scenario": inputs.scenarios.ids,
         "hazard": [inputs.hazards[hazard] for hazard in inputs.hazard_of],
         "probability": inputs.scenarios.probability,
         "travel_time": totals[behaviour],
-        "resilience": _resilience(inputs, totals[behaviour]),
+        "resilience": _resilience(today, totals[behaviour]),
+        "resilience_expanded": _resilience(expanded, totals[behaviour]),
         "travel_time_no_action": without,
-        "resilience_no_action": _resilience(inputs, without),
+        "resilience_no_action": _resilience(today, without),
         "travel_time_pue": totals["pue"],
         "travel_time_ue": totals["ue"],
         "unserved": [loading.unserved.sum() for loading in loadings[behaviour]],

@@ -165,11 +165,19 @@ def test_a_warm_start_saves_work_and_changes_nothing():
         ({"toll_weight": -1}, "0 or more"),
         ({"scenario": "closd"}, "Did you mean 'closed'"),
         ({"length_weight": 1}, "column length"),
+        ({"start": {}}, "what assign returned"),
     ],
 )
 def test_bad_requests_say_what_to_do(settings, message):
     with pytest.raises((ro.UsageError, ro.CaseError), match=message):
         assign(ro.load_case(CASES / "detour"), **settings)
+
+
+def test_what_was_passed_over_is_noted():
+    case = ro.load_case(CASES / "detour")
+    assert "No link has a toll" in assign(case, toll_weight=2).notes[0]
+    misspelt = case.with_tables(links=case.tables["links"].rename(columns={"power": "powr"}))
+    assert "powr" in assign(misspelt).notes[0]
 
 
 def test_command(tmp_path, capsys):

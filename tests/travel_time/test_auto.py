@@ -116,6 +116,23 @@ def test_no_random_plan_beats_the_result_or_its_bound(seed):
     assert problem.evaluate(result).objective == pytest.approx(result.objective, rel=1e-9)
 
 
+@pytest.mark.parametrize("behaviour", ["ue", "pue"])
+def test_tangents_stay_below_the_traffic_of_every_plan_even_when_rough(behaviour, monkeypatch):
+    cut_off = 0
+    for seed in range(8):
+        inputs = ro.TravelTimeResilience(random_case(seed), budget=6, behaviour=behaviour)._inputs
+        cut_off += sum(np.isfinite(situation.trips.penalty).any() for situation in inputs.situations)
+        random = np.random.default_rng(seed)
+        points = [inputs.damaged, *(capacities(inputs, random_plan(inputs, random)) for _ in range(5))]
+        directed = np.array([Evaluator(inputs, Run(), directed=True).totals(point) for point in points])
+        assert (directed <= np.array([Evaluator(inputs, Run()).totals(point) for point in points]) * (1 + 1e-7)).all()
+        with monkeypatch.context() as patch:
+            patch.setattr("resilopt.models.travel_time.evaluator._GAP", 0.1)
+            planes = [Evaluator(inputs, Run(), directed=True).tangents(point) for point in points]
+        assert (np.array([[plane.at(point) for point in points] for plane in planes]) <= directed * (1 + 1e-9)).all()
+    assert cut_off
+
+
 def test_units_do_not_matter():
     tables = ro.load_case(CASES / "corridor").tables
     scales = {"capacity": 1e3, "demand": 1e3, "free_flow_time": 60}
@@ -141,6 +158,15 @@ def test_six_node_is_proven_within_two_percent():
     result = solved(ro.load_case("example:six-node"))
     assert result.gap <= 0.02
     assert result.summary["travel_time_intact"] == pytest.approx(37_337.60, abs=0.005)
+    assert result.summary["resilience_expanded"] < 1 < result.summary["resilience"]
+
+
+def test_resilience_is_also_given_without_the_everyday_gain_of_expansion():
+    case = one_bridge(left=8)
+    result = solved(case.with_tables(links=case.tables["links"].assign(expansion_cost=1)), budget=1)
+    assert result.summary["travel_time_expanded"] == pytest.approx(15)
+    assert result.summary["resilience"] == pytest.approx(20 / 16.25)
+    assert result.summary["resilience_expanded"] == pytest.approx(15 / 16.25)
 
 
 def test_six_node_scenarios_come_from_their_seed():

@@ -2,6 +2,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -38,7 +39,7 @@ def test_with_nothing_to_spend_the_model_matches_the_assignment(seed):
     assert result.summary["model_objective"] == pytest.approx(result.objective, rel=0.01)
 
 
-@pytest.mark.parametrize("seed", [2, 4, 7, 19])
+@pytest.mark.parametrize("seed", [2, 4, 6, 7, 19])
 def test_the_domain_admits_random_plans_and_times_them_closely(seed):
     inputs = ro.TravelTimeResilience(random_case(seed), budget=3, period=3, behaviour="ue")._inputs
     plan = random_plan(inputs, np.random.default_rng(seed))
@@ -73,7 +74,26 @@ def test_extensive_is_scored_truly_and_bounded_by_the_relaxation():
     result = corridor(segments=2).solve(method="extensive")
     assert result.bound <= CORRIDOR_BEST <= result.objective <= 1.1 * CORRIDOR_BEST
     assert result.summary["model_objective"] != pytest.approx(result.objective, rel=1e-3)
+    assert any("More segments" in note for note in result.notes)
     assert result.tables["scenarios"]["cost"].max() <= 4 + 1e-9
+
+
+def test_a_closed_link_of_constant_time_works_once_ajar():
+    links = [("short", "a", "b", 10, 1, 0, 1), ("long", "a", "b", 10, 9, 0, 1)]
+    actions = pd.DataFrame({"link": ["short"], "response_cost": [10]})
+    case = road_case(links, [("a", "b", 2)], {"hit": {"short": 0}}, actions=actions)
+    model = ro.TravelTimeResilience(case, budget=10).build()
+    model.scenario["hit"].repair["short"].fix(0.01)
+    assert solve_model(model).objective == pytest.approx(2)
+
+
+def test_scaling_down_an_understated_repair_is_declared():
+    problem = ro.TravelTimeResilience(one_bridge(response_cost=5, preparedness_cost=1), budget=1.5, prepared_factor=0.5)
+    model = problem.build()
+    model.half = pyo.Constraint(expr=model.node["unspecified"].prepare["bridge"] == 0.5)
+    result = problem.solve(model=model)
+    assert result.tables["repairs"]["level"].tolist() == pytest.approx([1 / 3])  # (1.5 − 0.5) / (4·0.75)
+    assert any("scaled down" in note for note in result.notes)
 
 
 def test_own_constraints_count():
