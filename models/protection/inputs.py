@@ -23,6 +23,7 @@ COST_COLUMN = {
     "resources": "resource_cost",
     "response": "response_cost_max",
 }
+LEVELS = ("expansion", "retrofit", "resources")  # the actions taken before the event
 _RESPONSE_COLUMNS = ("response_cost_min", "response_cost_max", "response_time_min", "response_time_max")
 
 
@@ -83,8 +84,7 @@ class ProtectionInputs:
     @cached_property
     def unit_costs(self) -> Floats:
         """A row each for expansion, retrofit and resources."""
-        columns = [COST_COLUMN[action] for action in ("expansion", "retrofit", "resources")]
-        return np.array([np.nan_to_num(self.network.link_values(column)) for column in columns])
+        return np.nan_to_num([self.network.link_values(COST_COLUMN[action]) for action in LEVELS])
 
     @cached_property
     def response_cost(self) -> Rate:

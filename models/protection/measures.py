@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from resilopt.models.method import Outcome
-from resilopt.models.protection.inputs import ProtectionInputs
+from resilopt.models.protection.inputs import LEVELS, ProtectionInputs
 from resilopt.models.protection.least_budget import Solve
-from resilopt.models.protection.plan import LEVELS, Plan
+from resilopt.models.protection.plan import Plan
 from resilopt.models.protection.recourse import Recourse, expected_share
 from resilopt.models.protection.settings import ACTIONS, Measure
 from resilopt.models.verdict import verdict

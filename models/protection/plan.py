@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from resilopt.data.network import Floats
 from resilopt.models.names import named_positions
-from resilopt.models.protection.inputs import ProtectionInputs
+from resilopt.models.protection.inputs import LEVELS, ProtectionInputs
 from resilopt.solvers import UsageError
 
-LEVELS = ("expansion", "retrofit", "resources")
 _NOISE = 1e-9
 _PLAIN_FORM = (
     "A protection plan maps expansion, retrofit and resources each to {link: level}, or is a table with the column "

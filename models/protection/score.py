@@ -7,9 +7,9 @@ import pandas as pd
 
 from resilopt.data.network import Floats
 from resilopt.models.method import Score
-from resilopt.models.protection.inputs import ProtectionInputs
+from resilopt.models.protection.inputs import LEVELS, ProtectionInputs
 from resilopt.models.protection.least_budget import Needs
-from resilopt.models.protection.plan import LEVELS, Plan, no_action, violations
+from resilopt.models.protection.plan import Plan, no_action, violations
 from resilopt.models.protection.profile import profile_measures
 from resilopt.models.protection.recourse import Operation, Recourse, offer_of
 from resilopt.solvers import Run

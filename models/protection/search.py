@@ -77,11 +77,14 @@ def _halves(box: Box) -> list[Box]:
 
 
 def _look_for_plans(bounder: Bounder, box: Box, most: Floats, gap: float, *, first: bool) -> None:
-    """Close in on the box's relaxed stock levels, and then on those of the best plan if it is new."""
+    """Close in on the box's relaxed stock levels, then on those of the best plan if it is new, and round both."""
     before = bounder.value
     _close_in(bounder, box, most, gap, lambda last: last.stock)
     if first or bounder.value > before:
         _close_in(bounder, box, most, gap, lambda _: bounder.plan.resources)
+    # A link's gain is mostly convex in its stock, so the best plans tend to stock it fully or not at all.
+    for stock in np.unique(np.round([box.stock, bounder.plan.resources]), axis=0):
+        bounder.bounded(box._replace(lower=stock, upper=stock, bound=1.0), gap)
 
 
 def _close_in(bounder: Bounder, box: Box, most: Floats, gap: float, centre: Callable[[Box], Floats]) -> None:

@@ -70,6 +70,11 @@ def test_six_measures_of_the_freight_case():
     assert table.loc["robustness", "resources_cost"] == table.loc["flexibility", "retrofit_cost"] == 0
 
 
+def test_a_plan_of_full_stocks_is_found_long_before_it_is_proven():
+    result = freight(measure="recovery", period=10).solve(gap=0.02)
+    assert result.objective == pytest.approx(0.944976, abs=2e-5)  # the optimum by SCIP
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_auto_brackets_the_global_optimum(seed):
     measure = ("resilience", "flexibility", "recovery", "resilience", "robustness")[seed % 5]
