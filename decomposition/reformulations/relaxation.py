@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ class Relaxation:
         self.box = np.array([program.lower, program.upper])
         factors = [products.variables[number] for number in products.factors]
         self.factors = self.compiled.columns(factors)
-        with implied_bounds(model):
+        # Propagation is slow and cannot be interrupted, so it runs only if some factor lacks a bound.
+        with nullcontext() if np.isfinite(self.box[:, self.factors]).all() else implied_bounds(model):
             self.box[:, self.factors] = np.transpose(finite_intervals(model, factors, FACTOR)).reshape(2, -1)
         self._bound_results(self.box)
         self._shown = np.full_like(self.box, np.nan)
