@@ -8,25 +8,25 @@ import pandas as pd
 
 from resilopt.data.network import Ints
 from resilopt.models.method import Outcome
-from resilopt.models.recovery.bounds import relaxation_bound
+from resilopt.models.recovery.bounds import loss_bound_from, relaxation_bound
 from resilopt.models.recovery.enumeration import ALWAYS_UP_TO, prove, within_reach
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.makespan import least_makespan
-from resilopt.models.recovery.measures import SRT, TRT, column_of
+from resilopt.models.recovery.measures import LOSS, SRT, TRT, column_of
 from resilopt.models.recovery.plan import Plan, curve_of, front_table, new_search
 from resilopt.models.recovery.search import SECOND, Search, by_ratio
 from resilopt.models.recovery.settings import RecoverySettings
 from resilopt.solvers import Run
 
 PATIENCE = 90.0
-_USUAL_EFFORT, _MOST_EFFORT = 5 * SECOND, 25 * SECOND
+_USUAL_EFFORT, _MOST_EFFORT = 3 * SECOND, 25 * SECOND
 
 
 def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
     search = new_search(inputs, run)
     hopeless = search.chain_effort > _MOST_EFFORT / 4
-    if hopeless and search.goal.kind != TRT:
-        return _without_search(inputs)
+    if hopeless and search.goal.kind != TRT and inputs.jobs.free:
+        return _without_search(inputs, run)
     search.offer(inputs.busiest_first)
     if settings.samples:
         return _best_on_average(inputs, search, run)
@@ -47,14 +47,19 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
     return outcome
 
 
-def _without_search(inputs: RecoveryInputs) -> Outcome[Plan]:
+def _without_search(inputs: RecoveryInputs, run: Run) -> Outcome[Plan]:
     """The links that limit the most flow at five stages of an even recovery, per unit of work, come first."""
-    gains = sum(inputs.service.plane(np.full(len(inputs.ids), stage))[1] for stage in np.linspace(0.1, 0.9, 5))
+    jobs, service, settings = inputs.jobs, inputs.service, inputs.settings
+    planes = [service.plane(np.full(len(inputs.ids), stage)) for stage in np.linspace(0.1, 0.9, 5)]
+    plan = Plan.of(jobs, by_ratio(jobs, np.sum([slopes for _, slopes in planes], axis=0)))
+    bounded = inputs.goal.kind == LOSS and not settings.samples
     note = (
         "Valuing even one schedule is slow on this network, so the order follows the bottlenecks and was not searched. "
         "Count fewer nodes (the column counted), or use the metric tipw."
     )
-    return Outcome(Plan.of(inputs.jobs, by_ratio(inputs.jobs, np.asarray(gains))), notes=[note])
+    unmet = [f"The setting {key} needs the search." for key in ("front_points", "per_sample") if getattr(settings, key)]
+    bound = loss_bound_from(planes, jobs, service, plan.finish, run) if bounded else None
+    return Outcome(plan, bound, notes=[note, *unmet])
 
 
 def _effort(search: Search, settings: RecoverySettings) -> float:

@@ -4,7 +4,7 @@ done[k, j] is the share of interval k for which job j is done. That takes work, 
 above the metric bound the interval's mean service. As all are means, long intervals cost the bound little.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -15,7 +15,7 @@ from resilopt.models.recovery.dispatch import Jobs
 from resilopt.models.recovery.makespan import quick_bound
 from resilopt.models.recovery.measures import LOSS, SRT, WEIGHTED, all_measures
 from resilopt.models.recovery.search import Search
-from resilopt.models.recovery.service import FlowService, Service
+from resilopt.models.recovery.service import FlowService, Plane, Service
 from resilopt.solvers import Run
 from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.resolvable import Resolvable
@@ -38,7 +38,7 @@ def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
     def least_shortfall(integral: Callable[[Floats], Floats]) -> float:
         """A bound on ∫ w(t)·(intact − R(t)) dt, given the integral of w ≥ 0, which must never rise."""
         weights = np.diff(integral(np.append(0.0, times) / jobs.ticks))
-        return _least_shortfall(jobs, service, finish, times, weights, rounds, run)
+        return _least_shortfall(jobs, service, service.plane, finish, times, weights, rounds, run)
 
     if goal.kind == LOSS and not goal.rate:
         return least_shortfall(lambda t: t)
@@ -54,6 +54,17 @@ def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
     return least if goal.kind == SRT else goal.trt_weight * end + (1 - goal.trt_weight) * least
 
 
+def loss_bound_from(planes: Sequence[Plane], jobs: Jobs, service: Service, finish: Floats, run: Run) -> float:
+    """A bound on loss, whatever its θ, that takes no further look at the network."""
+
+    def lowest(done: Floats) -> Plane:
+        return min(planes, key=lambda plane: plane[0] + plane[1] @ done)
+
+    times = _grid(finish, np.linspace(0, 1, len(finish) + 1), jobs.grid)
+    lengths = np.diff(times, prepend=0.0) / jobs.ticks
+    return _least_shortfall(jobs, service, lowest, finish, times, lengths, len(planes), run)
+
+
 def _grid(finish: Floats, levels: Floats, step: float) -> Floats:
     """Times close together where the best known curve rises, and at its jumps."""
     wanted = int(np.clip(min(25 + len(finish), _MOST_CELLS // len(finish)), _FEWEST_TIMES, _MOST_TIMES))
@@ -67,7 +78,14 @@ def _grid(finish: Floats, levels: Floats, step: float) -> Floats:
 
 
 def _least_shortfall(
-    jobs: Jobs, service: Service, finish: Floats, times: Floats, weights: Floats, rounds: int, run: Run
+    jobs: Jobs,
+    service: Service,
+    plane_at: Callable[[Floats], Plane],
+    finish: Floats,
+    times: Floats,
+    weights: Floats,
+    rounds: int,
+    run: Run,
 ) -> float:
     """Columns: done, time by time, and then each interval's shortfall as a share of the whole drop."""
     drop, count, cells = service.intact - service.damaged, len(finish), len(finish) * len(times)
@@ -77,7 +95,7 @@ def _least_shortfall(
     # Planes are taken at a running mean of the solutions, which steadies them. It starts as a blurred best schedule.
     centre = 1 / (1 + (finish / times[:, None]) ** 3)
     for _ in range(rounds):
-        planes = [service.plane(point) for point in centre if not run.stopped]
+        planes = [plane_at(point) for point in centre if not run.stopped]
         if len(planes) < len(times):
             break
         constants, slopes = (np.array(part) for part in zip(*planes, strict=True))

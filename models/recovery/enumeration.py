@@ -70,7 +70,7 @@ def within_reach(search: Search) -> bool:
 def prove(search: Search, effort: float) -> bool:
     """Look for a better order than the search's best. True if none is left; `effort` limits all but small cases."""
     jobs, goal, depth = search.jobs, search.goal, 0
-    table, sums = _states(search)
+    table, sums = state_table(search)
     rows, slots = jobs.free + 1, 1 << min(21, 4 + 3 * jobs.free // 2)
     tree = Tree(
         _least_future_loss(jobs, table, goal.intact) if goal.kind == LOSS else np.zeros(1),
@@ -91,7 +91,7 @@ def prove(search: Search, effort: float) -> bool:
     return depth < 0
 
 
-def _states(search: Search) -> tuple[Floats, Sums]:
+def state_table(search: Search) -> tuple[Floats, Sums]:
     """R for each set of pending jobs, and the sums up to the present."""
     jobs, goal = search.jobs, search.goal
     if goal.kind == TRT:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from resilopt.data.network import Ints
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.model_service import TOO_LARGE, add_service
 from resilopt.models.recovery.plan import curve_of
+from resilopt.models.recovery.settings import RATIOS
 from resilopt.models.recovery.steps import Steps, steps_of
 from resilopt.solvers import UsageError
 from resilopt.solvers.limits import refuse_if_too_large
@@ -27,7 +29,7 @@ def build(inputs: RecoveryInputs) -> pyo.ConcreteModel:
     add_times(model, inputs, steps)
     add_crew_limit(model, inputs, steps)
     add_precedence(model, inputs, steps)
-    if objective in ("srt", "weighted") or not steps.jobs.plain:
+    if objective in RATIOS or not steps.jobs.plain:
         add_no_idling(model, inputs, steps)
     add_trt(model, steps)
     if objective == "trt":
@@ -49,11 +51,10 @@ def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -
     jobs, ids = steps.jobs, inputs.ids
     model.bridges, model.steps = pyo.Set(initialize=ids), pyo.RangeSet(0, steps.total - 1)
     model.started = pyo.Var(model.bridges, model.steps, domain=pyo.Binary)
-    first = jobs.finishes(inputs.busiest_first) - jobs.duration
     for (job, bridge), t in product(enumerate(ids), model.steps):
         released = int(t >= jobs.release[job])
         model.started[bridge, t].bounds = (released if job >= jobs.free else 0, released)
-        model.started[bridge, t].value = int(t >= first[job])
+    start_from(model, steps, inputs.busiest_first)
     length = dict(zip(ids, jobs.duration.astype(int).tolist(), strict=True))
 
     def done(model: pyo.ConcreteModel, bridge: str, t: int) -> Any:
@@ -66,6 +67,13 @@ def add_starts(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -
     if (jobs.release + jobs.duration > steps.total).any():
         raise UsageError("model_span ends before a repair can. Raise it, or drop it.")
     model.in_time = pyo.Constraint(ids[: jobs.free], rule=lambda m, b: m.done[b, steps.total] == 1)
+
+
+def start_from(model: pyo.ConcreteModel, steps: Steps, order: Ints) -> None:
+    """Give `started` the values of this order of priority, for the solver to start from."""
+    starts = steps.jobs.finishes(order) - steps.jobs.duration
+    for (bridge, start), t in product(zip(model.bridges, starts, strict=True), model.steps):
+        model.started[bridge, t].value = int(t >= start)
 
 
 def add_times(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:

@@ -1,29 +1,24 @@
 """The network's service in each step of the time-indexed model."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from resilopt.data.network import Floats
 from resilopt.models.max_flow.model import add_flows, all_pairs, refuse_if_flows_too_many
 from resilopt.models.product_chains import ProductChains
-from resilopt.models.recovery.dispatch import Jobs
+from resilopt.models.recovery.cut_groups import groups_of_pairs
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.service import FlowService, PathwayService
 from resilopt.models.recovery.steps import Steps
 from resilopt.solvers.limits import refuse_if_too_large
 
 TOO_LARGE = "Use method auto, which needs no such model, or a longer time_step."
-MOST_JOBS_FOR_CUTS = 12
+MOST_JOBS_FOR_CUTS = 16
 
 Filler = Callable[[pyo.Block, Sequence[Any]], Any]
 """Fills one step's block, given which jobs are done, and returns an expression that can rise to the service."""
-Cut = tuple[float, tuple[int, ...]]
-"""The capacity of its whole links, and its damaged links."""
 
 
 def add_service(model: pyo.ConcreteModel, inputs: RecoveryInputs, steps: Steps) -> None:
@@ -74,7 +69,7 @@ def _by_cuts(service: FlowService, inputs: RecoveryInputs, steps: Steps) -> Fill
 
     cut_limit:  group_flow[g] ≤ the capacity of each of the group's cuts
     """
-    groups = _groups_of_pairs(service, inputs.jobs)
+    groups = [(sorted(cuts), pairs) for cuts, pairs in groups_of_pairs(service, inputs)]
     rows = [(group, place) for group, (cuts, _) in enumerate(groups) for place in range(len(cuts))]
     refuse_if_too_large(len(rows) * steps.total, 4 * len(rows) * steps.total, TOO_LARGE)
 
@@ -88,32 +83,3 @@ def _by_cuts(service: FlowService, inputs: RecoveryInputs, steps: Steps) -> Fill
         return sum(pairs * block.group_flow[group] for group, (_, pairs) in enumerate(groups))
 
     return fill
-
-
-def _groups_of_pairs(service: FlowService, jobs: Jobs) -> list[tuple[tuple[Cut, ...], int]]:
-    """Each distinct family of minimum cuts, and how many pairs have it."""
-    damaged = np.unique(service.link)
-    whole = np.where(np.isin(np.arange(len(service.size)), damaged), 0.0, service.size)
-    numbers: dict[Cut, int] = {}
-    families, before = defaultdict[int, set[int]](set), np.array(-1)
-    for done in _states(jobs):
-        cuts = service.network.cuts(service.capacities(done), by_pair=True)
-        assert cuts.of_pair is not None
-        parts = zip((cuts.links @ whole).tolist(), cuts.links[:, damaged].toarray() > 0, strict=True)
-        number = [numbers.setdefault((size, tuple(damaged[held].tolist())), len(numbers)) for size, held in parts]
-        now = np.array(number)[cuts.of_pair[~np.eye(len(cuts.of_pair), dtype=bool)]]
-        for pair in np.flatnonzero(now != before).tolist():
-            families[pair].add(int(now[pair]))
-        before = now
-    listed = list(numbers)
-    counts = Counter(tuple(sorted(family)) for family in families.values())
-    return [(tuple(listed[number] for number in family), count) for family, count in counts.items()]
-
-
-def _states(jobs: Jobs) -> Iterator[Floats]:
-    """Those of the past, and every set of the pending jobs."""
-    finish = jobs.release + jobs.duration
-    for time in np.unique(finish[jobs.pending :]):
-        yield ((finish < time) & (np.arange(len(finish)) >= jobs.pending)).astype(float)
-    for state in product((0.0, 1.0), repeat=jobs.pending):
-        yield np.append(state, np.ones(len(finish) - jobs.pending))

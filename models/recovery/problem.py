@@ -4,15 +4,18 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
+from resilopt.data.columns import Column, Table
 from resilopt.data.reader import Reader
+from resilopt.data.schema import BRIDGES
 from resilopt.models.method import Method, Outcome, Score, lazily
 from resilopt.models.problem import Problem
 from resilopt.models.recovery import auto, evolution, extensive, model, plan, scoring
 from resilopt.models.recovery.inputs import RecoveryInputs, read_inputs
 from resilopt.models.recovery.plan import Plan
 from resilopt.models.recovery.settings import RecoverySettings
-from resilopt.solvers import Run
+from resilopt.solvers import Run, UsageError
 
+SCHEDULE = Table("schedule", key=("bridge",), columns=(Column("bridge", "id", refers_to=BRIDGES), Column("start")))
 _SAMPLING = ("samples", "duration_cov", "traffic_cov")
 _SWARM = ("population", "generations", "stall", *_SAMPLING)
 _BREEDING = ("population", "generations", "crossover_rate", "mutation_rate")
@@ -20,6 +23,15 @@ _BREEDING = ("population", "generations", "crossover_rate", "mutation_rate")
 
 def _by_priority(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
     return Outcome(plan.by_priority(inputs, settings.order, "order"))
+
+
+def _by_schedule(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
+    with inputs.case.reading() as reader:
+        table = reader.table(SCHEDULE, ("start",))
+    given = plan.plan_from(inputs, table)
+    if broken := list(scoring.violations(inputs, given)):
+        raise UsageError("\n".join(["The table schedule breaks limits. Change its starts, or the limits.", *broken]))
+    return Outcome(given, notes=reader.warnings)
 
 
 class Recovery(Problem[RecoveryInputs, RecoverySettings, Plan]):
@@ -38,13 +50,19 @@ class Recovery(Problem[RecoveryInputs, RecoverySettings, Plan]):
             ("front_points", "per_sample", *_SAMPLING),
             auto.PATIENCE,
         ),
-        "extensive": Method("The time-indexed model, by the solver alone.", None, ("time_step", "model_span")),
+        "extensive": Method(
+            "The time-indexed model, started from a short search.",
+            None,
+            ("time_step", "model_span"),
+            extensive.PATIENCE,
+        ),
         "priority": Method(
             "Score the setting order; without it, busiest bridge first.",
             _by_priority,
             ("order", *_SAMPLING),
             heuristic=True,
         ),
+        "schedule": Method("Score the starts in the case's table schedule.", _by_schedule, heuristic=True),
         "ga": Method(
             "Chang's genetic algorithm.",
             evolution.method(evolution.cycle_ga, evolution.CHANG),

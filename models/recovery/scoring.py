@@ -11,9 +11,10 @@ from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.measures import column_of
 from resilopt.models.recovery.plan import Curve, Plan, curve_of
 from resilopt.models.recovery.repairs import running_at
-from resilopt.models.recovery.settings import DEFAULT_CREWS
+from resilopt.models.recovery.settings import DEFAULT_CREWS, RATIOS
 
 _SLACK = 2  # ticks: a start that went through a file may be off by a rounding
+_UNUSED_BY_METRIC = {"tipw": ("length_weight",), "wipw": (), "apmf": ("length_weight", "pathways", "traffic_cov")}
 
 
 def score(inputs: RecoveryInputs, plan: Plan) -> Score:
@@ -41,9 +42,9 @@ def score(inputs: RecoveryInputs, plan: Plan) -> Score:
         "order": [inputs.ids[job] for job in _priorities(inputs, plan)],
         "baseline": baseline_figures,
     }
-    violations = list(_violations(inputs, plan))
-    notes = [*plan.notes, *_notes(inputs, plan, curve.figures["trt"], bool(violations))]
-    return Score(figures[column_of(settings.objective)], summary, tables, notes, violations)
+    broken = list(violations(inputs, plan))
+    notes = [*plan.notes, *_notes(inputs, plan, curve.figures["trt"], bool(broken))]
+    return Score(figures[column_of(settings.objective)], summary, tables, notes, broken)
 
 
 def _priorities(inputs: RecoveryInputs, plan: Plan) -> Ints:
@@ -98,7 +99,8 @@ def _spread(samples: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["figure", "mean", "standard_deviation", "p05", "median", "p95"])
 
 
-def _violations(inputs: RecoveryInputs, plan: Plan) -> Iterator[str]:
+def violations(inputs: RecoveryInputs, plan: Plan) -> Iterator[str]:
+    """The limits that the plan breaks, a sentence each."""
     jobs, ids, start = inputs.jobs, inputs.ids, plan.finish - inputs.jobs.duration + _SLACK
     for job in np.flatnonzero(start < jobs.release):
         yield f"Bridge {ids[job]} starts before {jobs.release[job] / jobs.ticks:g}, its earliest start."
@@ -116,7 +118,10 @@ def _notes(inputs: RecoveryInputs, plan: Plan, end: float, broken: bool) -> Iter
     settings, jobs = inputs.settings, inputs.jobs
     if jobs.free and "crews" not in settings.model_fields_set:
         yield f"No number of crews was given, so {DEFAULT_CREWS} are assumed. Set crews to change that."
-    if settings.objective in ("srt", "weighted") and inputs.horizon < 2 * end:
+    for key in _UNUSED_BY_METRIC[settings.metric]:
+        if getattr(settings, key) != type(settings).model_fields[key].default:
+            yield f"The setting {key} has no effect on the metric {settings.metric}."
+    if settings.objective in RATIOS and inputs.horizon < 2 * end:
         yield f"The horizon, {inputs.horizon:g}, is less than twice the last finish, so SRT can reward late repairs."
     if not broken and (np.abs(jobs.finishes(jobs.order_of(plan.finish)) - plan.finish) > _SLACK).any():
         yield "In this plan a crew stands idle while a repair could start."

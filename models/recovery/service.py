@@ -11,6 +11,7 @@ from resilopt.data.network import Floats, Ints
 from resilopt.data.polynomial import Polynomial
 from resilopt.models.recovery.service_kernel import Kernel, Links, Pairs, Terms, Trees, fill_levels
 
+Plane = tuple[float, Floats]
 _STORED_TREE_NODES = 4_000_000
 
 
@@ -24,7 +25,7 @@ class Service(ABC):
         """R with each job done (1) or not (0)."""
 
     @abstractmethod
-    def plane(self, done: Floats) -> tuple[float, Floats]:
+    def plane(self, done: Floats) -> Plane:
         """(constant, slopes) of a plane that lies above R at every state, and is lowest near this fractional one."""
 
     @abstractmethod
@@ -56,7 +57,7 @@ class PathwayService(Service):
     def value(self, done: Floats) -> float:
         return self.polynomial.value(self.low + (1 - self.low) * done)
 
-    def plane(self, done: Floats) -> tuple[float, Floats]:
+    def plane(self, done: Floats) -> Plane:
         return self.damaged, self.polynomial.gains(np.argsort(-done, kind="stable"), self.low, np.ones(len(done)))
 
     def kernel(self, *, remember: bool = False) -> Kernel:
@@ -79,7 +80,7 @@ class FlowService(Service):
     def value(self, done: Floats) -> float:
         return self.network.total(self.capacities(done))
 
-    def plane(self, done: Floats) -> tuple[float, Floats]:
+    def plane(self, done: Floats) -> Plane:
         """The present minimum cuts, with each link held to the bridge that is now its worst."""
         worth = self.network.cuts(self.capacities(done)).link_pairs * self.size
         by_level = np.argsort(self.low + (1 - self.low) * done, kind="stable")

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from resilopt.models.road_settings import RoadSettings
 
 DEFAULT_CREWS = 4
+RATIOS = ("srt", "weighted")
+"""The objectives that hold SRT."""
 Objective = Literal["trt", "loss", "srt", "weighted", "crtd", "crtd-normalised"]
 
 

@@ -1,11 +1,14 @@
 """Every exact route against enumeration."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 from resilopt import Recovery
 from resilopt.models.recovery import model_service
 from resilopt.models.recovery.bounds import relaxation_bound
+from resilopt.models.recovery.cut_groups import groups_of_pairs
 from resilopt.models.recovery.enumeration import prove
 from resilopt.models.recovery.measures import OBJECTIVES, column_of
 from resilopt.models.recovery.plan import new_search
@@ -58,7 +61,8 @@ def test_the_proof_finds_the_optimum_unaided_and_the_relaxation_stays_below_it(s
 def test_the_pyomo_model_has_the_same_optima(seed, twist):
     case, settings, _, schedules = setup(seed, twist)
     for objective in ("trt", "loss", "srt", "weighted"):
-        result = Recovery(case, objective=objective, **settings).solve(method="extensive", gap=1e-7)
+        problem = Recovery(case, objective=objective, **settings)
+        result = problem.solve(model=problem.build(), gap=1e-7)  # which gets no start from the search
         assert (result.objective, result.bound) == pytest.approx((schedules[objective].min(),) * 2, rel=1e-6)
 
 
@@ -68,6 +72,18 @@ def test_apmf_by_flows_equals_apmf_by_cuts(monkeypatch):
     problem = Recovery(case, **settings)
     assert len(problem.build().network[0].flow)
     assert problem.solve(method="extensive", gap=1e-7).bound == pytest.approx(schedules["loss"].min())
+
+
+@pytest.mark.parametrize(("seed", "twist"), [(1, "plain"), (2, "replanned"), (3, "everything")])
+def test_the_models_cuts_give_apmf_in_every_state(seed, twist):
+    case, settings = small_case(seed, twist, damaged=7, one_way=seed == 3)
+    inputs = Recovery(case, metric="apmf", **settings)._inputs
+    service, groups = inputs.service, groups_of_pairs(inputs.service, inputs)
+    for state in product((0.0, 1.0), repeat=inputs.jobs.pending):
+        done = np.append(state, np.ones(7 - len(state)))
+        left = service.capacities(done)
+        total = sum(pairs * min(whole + left[list(links)].sum() for whole, links in cuts) for cuts, pairs in groups)
+        assert total == pytest.approx(service.value(done))
 
 
 @pytest.mark.parametrize("seed", range(6))

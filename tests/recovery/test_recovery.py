@@ -42,7 +42,8 @@ def test_the_level_from_which_a_bridge_is_closed(metric, closed_from, share):
     ids=str,
 )
 def test_cases_with_nothing_to_choose(method, columns):
-    problem = Recovery(chain(**columns), metric="apmf")
+    starts = pd.DataFrame({"bridge": ["long", "short"], "start": 0})
+    problem = Recovery(chain(**columns).with_tables(schedule=starts), metric="apmf")
     result = problem.solve(method=method)
     assert result.objective == problem.evaluate([]).objective == problem.evaluate(result).objective
     assert result.status == ("optimal" if method in ("auto", "extensive") else "feasible")
@@ -61,6 +62,25 @@ def test_a_schedule_of_the_users_is_scored_as_it_stands():
     assert "stands idle" in late.notes[0]
     assert problem.evaluate(["long"]).objective == problem.solve(method="priority", order="long").objective == 220
     assert problem.evaluate(pd.DataFrame({"bridge": ["long", "short"], "priority": [2, 1]})).objective == 180
+
+
+def test_the_table_schedule_is_scored_by_its_own_method():
+    def solve(**starts):
+        table = pd.DataFrame({"bridge": list(starts), "start": list(starts.values())})
+        return Recovery(chain().with_tables(schedule=table), metric="apmf", crews=1).solve(method="schedule")
+
+    assert solve(long=0, short=5).objective == 3 * 60 + 3 * 40
+    with pytest.raises(UsageError, match="At time 2 the plan runs 2 repairs"):
+        solve(long=0, short=2)
+    with pytest.raises(CaseError, match="row 3, column start"):
+        solve(long=0, short="soon")
+    with pytest.raises(CaseError, match="the table is missing"):
+        Recovery(chain()).solve(method="schedule")
+
+
+def test_a_setting_that_the_metric_ignores_is_noted():
+    notes = Recovery(chain(), metric="apmf", crews=1, length_weight=0.2).solve().notes
+    assert notes == ("The setting length_weight has no effect on the metric apmf.",)
 
 
 def test_a_schedule_that_breaks_limits_says_which():
@@ -102,14 +122,25 @@ def test_replanning_with_unchanged_facts_keeps_the_optimum():
 def test_a_users_reason_to_wait_is_kept():
     problem = Recovery(chain(), metric="apmf", crews=2, model_span=8)
     model = problem.build()
-    model.wait = pyo.Constraint(expr=model.start["short"] >= 5)
+    model.ratio = pyo.Constraint(expr=model.start["short"] >= 5)  # a name that only the SRT model reserves
     result = problem.solve(model=model)
     assert (result.status, result.objective) == ("optimal", 3 * 60 + 3 * 40)
+
+
+def test_extensive_has_a_plan_before_the_solver_does():
+    result = Recovery(geometric_case(8, 12, 6), crews=2).solve(method="extensive", time_step=0.5, time_limit=1e-4)
+    assert result.status == "feasible"
+    assert result.objective <= result.summary["baseline"]["loss"]
 
 
 def test_rounded_steps_give_a_true_value_and_no_bound():
     result = Recovery(chain(repair_time=[3.1, 0.7]), metric="apmf", crews=1).solve(method="extensive", time_step=1)
     assert (result.objective, result.bound) == (pytest.approx(0.7 * 60 + 3.1 * 40), None)
+
+
+def test_coarse_steps_do_not_spoil_the_plan_that_the_model_starts_from():
+    problem = Recovery(geometric_case(8, 12, 6), crews=2)
+    assert problem.solve(method="extensive", time_step=3).objective == pytest.approx(problem.solve().objective)
 
 
 def test_one_order_is_best_on_average_and_hindsight_bounds_it():
@@ -164,9 +195,13 @@ def test_auto_beyond_proof_repeats_beats_the_ga_and_has_a_close_bound(monkeypatc
 
 
 def test_a_network_too_slow_to_search_still_gets_a_sensible_order(monkeypatch):
+    problem = Recovery(geometric_case(20, 40, 20), crews=3, metric="apmf")
+    searched = problem.solve(method="ga").objective
     monkeypatch.setattr(auto, "_MOST_EFFORT", 1.0)
-    result = Recovery(geometric_case(20, 40, 20), crews=3, metric="apmf").solve()
+    result = problem.solve(front_points=3)
     assert "not searched" in result.notes[0]
+    assert "front_points needs the search" in result.notes[1]
+    assert 0.5 * searched < result.bound < searched
     assert result.objective < result.summary["baseline"]["loss"]
 
 
@@ -189,6 +224,7 @@ def test_every_plot_draws_from_a_saved_result(tmp_path):
         ({"objective": "crtd", "method": "extensive"}, "no linear model"),
         ({"time_step": 1}, "cannot honour the setting time_step"),
         ({"method": "extensive", "model_span": 2}, "model_span ends before"),
+        ({"method": "extensive", "model_span": 3, "crews": 1}, "model_span ends before"),
     ],
 )
 def test_unusable_settings(settings, message):
