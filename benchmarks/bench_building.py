@@ -1,6 +1,7 @@
 """The building problem: example:office against HiGHS on the extensive form, and ten times the rooms."""
 
 import argparse
+import math
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
@@ -19,23 +20,21 @@ CRITERIA = ("expected", "worst-case")
 GAP = {"ue": 1e-3, "so": 1e-2}
 GUIDE_SECONDS = {"ue": 30, "so": 300}
 TARGET_RATIO = 10
-OUR_SECONDS, PEER_SECONDS = 40, 25  # for one row, unless the run is thorough
+PEER_SECONDS = 220  # for all rows together, unless the run is thorough
+GROWTH_SECONDS = 30
 PEER_COLUMNS = ("HiGHS seconds", "HiGHS gap", "ratio")
 STOREY_STAIRS = ("CN2", "CS2", "lobby")
 
 
-def against_extensive(variants: Sequence[tuple[str, str, int]], thorough: bool) -> Iterator[dict[str, Any]]:
-    case = ro.load_case("example:office")
+def against_extensive(variants: Sequence[tuple[str, str, int]], peer_seconds: float) -> list[dict[str, Any]]:
+    """Every row of ours, and then HiGHS on as many as fit, the quickest first."""
+    case, rows, problems = ro.load_case("example:office"), [], []
     for behaviour, criterion, budget in variants:
         problem = ro.BuildingEvacuation(
             case, behaviour=behaviour, criterion=criterion, budget=budget, gap=GAP[behaviour]
         )
-        result, seconds, _ = timed(
-            problem.solve, method="integer-l-shaped", time_limit=GUIDE_SECONDS[behaviour] if thorough else OUR_SECONDS
-        )
-        allowance = 1.05 * TARGET_RATIO * seconds
-        compared = result.status == "optimal" and (thorough or allowance <= PEER_SECONDS)
-        yield {
+        result, seconds, _ = timed(problem.solve, method="integer-l-shaped", time_limit=GUIDE_SECONDS[behaviour])
+        row: dict[str, Any] = {
             "variant": f"{behaviour}, {criterion}",
             "budget": budget,
             "risk": result.objective,
@@ -43,9 +42,18 @@ def against_extensive(variants: Sequence[tuple[str, str, int]], thorough: bool) 
             "target gap": GAP[behaviour],
             "seconds": seconds,
             "guide": GUIDE_SECONDS[behaviour],
-            **(_peer(problem, allowance, seconds) if compared else dict.fromkeys(PEER_COLUMNS)),
+            **dict.fromkeys(PEER_COLUMNS, "not run"),
             "target ratio": TARGET_RATIO,
         }
+        rows.append(row)
+        if result.status == "optimal":
+            problems.append((problem, row))
+    for problem, row in sorted(problems, key=lambda each: each[1]["seconds"]):
+        if (allowance := 1.05 * TARGET_RATIO * row["seconds"]) <= peer_seconds:
+            compared, spent, _ = timed(_peer, problem, allowance, row["seconds"])
+            row |= compared
+            peer_seconds -= spent
+    return rows
 
 
 def _peer(problem: ro.BuildingEvacuation, allowance: float, our_seconds: float) -> dict[str, Any]:
@@ -88,18 +96,18 @@ def growth(sizes: Sequence[int], time_limit: float) -> Iterator[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    parser.add_argument(
-        "--thorough", action="store_true", help="every row with its full time; takes up to an hour or two"
-    )
+    parser.add_argument("--thorough", action="store_true", help="HiGHS on every row; takes about 15 minutes")
     arguments = parser.parse_args()
     ro.BuildingEvacuation(ro.load_case("example:office"), behaviour="so", criterion="worst-case", budget=0).solve(
         gap=0.2
     )
     variants = [("ue", "worst-case", 0)] if arguments.quick else list(product(GAP, CRITERIA, BUDGETS))
-    rows = against_extensive(variants, arguments.thorough)
+    rows = against_extensive(variants, math.inf if arguments.thorough else PEER_SECONDS)
     print_table("Building: example:office, against HiGHS on the extensive form", rows)
-    rows = growth((2,), 2) if arguments.quick else growth((1, 10), 20)
-    print_table("Building: one storey and ten, at a budget of 7,500 (stopped after 20 s)", rows)
+    sizes, limit = ((2,), 2) if arguments.quick else ((1, 10), GROWTH_SECONDS)
+    print_table(
+        f"Building: growth with the rooms, at a budget of 7,500 (stopped after {limit} s)", growth(sizes, limit)
+    )
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from resilopt.solvers import Run
 
 _BOXES_PER_TURN = 20
 _FIRST_GAP = 0.09
+_SLACK_SHARED = 0.98  # the rest is for better routings, which lower a value by more than they lower the aim
 # While the search is this cheap, it aims for a quarter of the gap asked.
 _CHEAP_TURNS = 8
 _TOO_MANY_ROUTES = "The building has too many routes to list, so the bound is only that of the least mean risk."
@@ -147,25 +148,30 @@ class DirectedSearch:
     def _settle(self, built: Flags) -> bool:
         """Work until the design's bound reaches the cutoff, or time is up. False if it cannot be raised."""
         bounds, values, able = self._turn(built, np.zeros(len(self._known)))
+        slack = values
         while not self._run.world.any(self._run.stopped):
             aim = self._aim
             if self._inputs.combined(bounds) >= aim * (1 - PRECISION / 2):
                 break
-            targets = self._targets(bounds, values, aim)
+            slack = self._slack(bounds, values, aim, slack)
+            targets = values - slack
             if not (able & (targets > bounds)).any():
                 return False
             bounds, values, able = self._turn(built, targets)
         return True
 
-    def _targets(self, bounds: Floats, values: Floats, aim: float) -> Floats:
-        """Bounds that would together reach the aim. Wide gaps are the hard ones to close, so they get most slack."""
+    def _slack(self, bounds: Floats, values: Floats, aim: float, before: Floats) -> Floats:
+        """How far below its value each bound may stay. Wide gaps are the hard ones to close, so they get most."""
         if self._inputs.settings.criterion == "worst-case":
             likeliest = np.argsort(-np.where(values > aim, values + bounds, 0))[: self._run.world.size]
-            return np.where(np.isin(np.arange(len(values)), likeliest) & (values > aim), aim, 0.0)
-        probability, gaps = self._inputs.scenarios.probability, np.maximum(values - bounds, 0)
-        share = np.sqrt(gaps) * (probability > 0)
-        slack = probability @ values - aim
-        return np.where(share > 0, values - share * slack / max(probability @ share, PRECISION), 0.0)
+            return np.where(np.isin(np.arange(len(values)), likeliest) & (values > aim), values - aim, values)
+        probability = self._inputs.scenarios.probability
+        # A higher target starts a scenario's proof afresh, so the shares stay for as long as they will do.
+        if probability @ np.maximum(bounds, values - np.maximum(before, PRECISION * values)) >= aim:
+            return before
+        share = np.sqrt(np.maximum(values - bounds, 0)) * (probability > 0)
+        total = (probability @ values - aim) * _SLACK_SHARED
+        return np.where(share > 0, share * total / max(probability @ share, PRECISION), values)
 
     def _turn(self, built: Flags, targets: Floats) -> tuple[Floats, Floats, Flags]:
         """Some work on each scenario that is below its target. Return bounds, values, and where work can still help."""

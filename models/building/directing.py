@@ -1,19 +1,21 @@
 """Directing people under one design in one scenario: the least highest risk over the routes used.
 
 The problem is nonconvex, since a route's risk counts only if someone takes it. A local search finds routings. A
-branch and bound over boxes of flows proves that none is within a given ceiling, by the true travel time function.
+branch and bound proves that none is within a given ceiling, by the true travel time function: either a route is above
+the ceiling, and nobody takes it or one as risky, or it is within the ceiling, which is a convex constraint.
 """
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from resilopt.data.network import Flags, Floats
-from resilopt.models.building.conservation import LEAST, MOST, NET, widest_box
+from resilopt.models.building.conservation import widest_box
 from resilopt.models.building.emergency import Emergency, Routing
 from resilopt.models.building.equilibrium import equilibrium, least_mean_risk
-from resilopt.models.building.propagation import Rules, propagate, rules_of, scratch_for
+from resilopt.models.building.propagation import Rules, Scratch, propagate, rules_of, scratch_for, without_branches
 from resilopt.models.building.route_program import RouteProgram
 from resilopt.models.building.route_tree import RouteTree, route_tree
 from resilopt.models.building.shaving import shave
@@ -25,8 +27,16 @@ _MOST_BRANCHES = 20_000
 _SEARCHED_BRANCHES = 4000  # where the routes are too many to prove anything
 _DESCENT_STEPS = 30
 _BOXES_PER_DESCENT = 30
-_NEAR_LIMIT, _ELSEWHERE = 0.01, 1e-3
+_SPARE = 0.002  # a route this little above the ceiling is not worth a branch
 _BISECTION_GAP = 0.02
+
+
+class Part(NamedTuple):
+    """The routings in a box of flows that put some routes `above` the ceiling, and have others `held` within it."""
+
+    box: Floats
+    above: tuple[int, ...] = ()
+    held: tuple[int, ...] = ()
 
 
 def routes_to_any_refuge(emergency: Emergency) -> RouteTree:
@@ -47,10 +57,8 @@ class Directing:
         self.bound = min(least_mean_risk(emergency, available).mean_risk * (1 - PRECISION / 10), self.value)
         self.boxes = 0
         self.descents = 0
-        self._open: list[Floats] = []
-        self._ceiling = np.inf  # of the search that left these boxes open
-        self._impact = np.zeros(len(emergency.edge_risk))
-        self._focus = np.ones(len(emergency.edge_risk))
+        self._open: list[Part] = []
+        self._ceiling = np.inf  # of the search that left these parts open
 
     @property
     def routing(self) -> Routing:
@@ -65,13 +73,10 @@ class Directing:
         return self.value * (1 - max(gap, PRECISION))
 
     def bound_quickly(self) -> None:
-        if self.provable:
-            scratch = scratch_for(self._rules)
-            self._bisect(lambda box, ceiling: propagate(self._rules, box, ceiling, scratch))
+        self._bisect(propagate)
 
     def bound_by_shaving(self) -> None:
-        if self.provable:
-            self._bisect(self._shave)
+        self._bisect(shave)
 
     def descend(self, run: Run, start: Floats | None = None) -> None:
         """One local search, from `start` or else from the best routing."""
@@ -91,7 +96,7 @@ class Directing:
                 # Half the gap at a time, so that a stopped run has a bound to show.
                 halfway = (self.bound + self.value) / 2
                 self._ceiling = target if target - halfway < (halfway - self.bound) / 2 else halfway
-                self._open = [widest_box(self._emergency, self._available)]
+                self._open = [Part(widest_box(self._emergency, self._available))]
             self._ceiling = min(self._ceiling, target)
             self._open += self._explore(self._open.pop(), run)
             if not self._open:
@@ -117,14 +122,13 @@ class Directing:
     def _program(self) -> RouteProgram:
         return RouteProgram(self._tree, self._available)
 
-    def _shave(self, box: Floats, ceiling: float) -> bool:
-        return shave(self._rules, box, ceiling, scratch_for(self._rules), self._impact)
-
-    def _bisect(self, narrow: Callable[[Floats, float], bool]) -> None:
+    def _bisect(self, narrow: Callable[[Rules, Floats, float, Scratch], bool]) -> None:
+        if not self.provable:
+            return
         box, unrefuted = widest_box(self._emergency, self._available), self.value
         while unrefuted - self.bound > _BISECTION_GAP * unrefuted + 1e-9:
             ceiling, trial = (self.bound + unrefuted) / 2, box.copy()
-            if narrow(trial, ceiling):
+            if narrow(self._rules, trial, ceiling, scratch_for(self._rules)):
                 box, unrefuted = trial, ceiling
             else:
                 self.bound = ceiling
@@ -134,36 +138,30 @@ class Directing:
             routing = self._program.routing(point)
             if self._emergency.allows(routing, self._available):
                 self._routing, self.value = routing, self._emergency.highest_risk(routing)
-                # A proof is likeliest where the best routing is at its limit, so those edges are split first.
-                at_limit = self._program.risks(self._program.on_edges(point)) > self.value * (1 - _NEAR_LIMIT)
-                self._focus = np.where(self._program.on_edges(point * at_limit) > PRECISION, 1.0, _ELSEWHERE)
 
-    def _explore(self, box: Floats, run: Run) -> list[Floats]:
-        """What is left of the box, the more promising part last."""
+    def _explore(self, part: Part, run: Run) -> list[Part]:
+        """What is left of the part, the more promising half last. It stays sound when the ceiling is lowered."""
         self.boxes += 1
-        if not self._shave(box, self._ceiling) or (point := self._program.within(box, self._ceiling)) is None:
+        program, ceiling = self._program, self._ceiling
+        spare = min(_SPARE * ceiling, (self.value - ceiling) / 4)
+        closed = np.asarray(program.no_safer(part.box, part.above).any(axis=1))
+        rules = without_branches(self._rules, self._tree.route_branch[closed])
+        if not shave(rules, part.box, ceiling, scratch_for(rules)):
             return []
-        if self._program.highest_risk(point) < self.value * (1 - PRECISION / 10):
-            self._offer(self._program.polish(point))
+        if (point := program.within(part.box, ceiling, closed, part.held, spare)) is None:
+            return []
+        if program.highest_risk(point) < self.value * (1 - PRECISION / 10):
+            self._offer(program.polish(point))
         elif self.boxes >= _BOXES_PER_DESCENT * (self.descents - 1) ** 1.5:
             self.descend(run, point)
-        return self._split(box, point)
+        return self._split(part, point, spare)
 
-    def _split(self, box: Floats, point: Floats) -> list[Floats]:
-        """Split the flow whose crowding, beyond the box's least, does most to put people above the ceiling."""
-        program = self._program
-        on_move, flow, least = program.on_moves(point), program.on_edges(point), box[LEAST, 0::2] + box[LEAST, 1::2]
-        excess = np.maximum(program.risks(flow) - self._ceiling, 0) * point
-        blame = program.on_edges(excess) * self._emergency.edge_crowding * (flow**2 - least**2)
-        edge = int(np.argmax(blame * (self._impact + 1e-3) * self._focus))
-        move = 2 * edge + int(on_move[2 * edge + 1] > on_move[2 * edge])
-        back, fewer, more = move ^ 1, box.copy(), box.copy()
-        net, least_net = on_move[move] - on_move[back], max(-box[NET, back], box[LEAST, move] - on_move[back])
-        if 4 * (on_move[back] - box[LEAST, back]) > flow[edge] - least[edge]:
-            fewer[MOST, back] = more[LEAST, back] = (on_move[back] + box[LEAST, back]) / 2
-        elif net > least_net + PRECISION:
-            fewer[NET, move] = (net + least_net) / 2
-            more[NET, back] = -fewer[NET, move]
-        else:
-            fewer[MOST, move] = more[LEAST, move] = (on_move[move] + box[LEAST, move]) / 2
-        return [more, fewer]
+    def _split(self, part: Part, point: Floats, spare: float) -> list[Part]:
+        """Branch on a route far above the ceiling, whose closing would move many who are above it too."""
+        program, (box, above, held) = self._program, part
+        excess = np.maximum(program.risks(program.on_edges(point)) - self._ceiling, 0)
+        routes = np.setdiff1d(np.flatnonzero(program.used(point) & (excess > spare)), held).astype(int).tolist()
+        if not routes:
+            return [part]  # the point was a better routing, or the held routes need more tangents
+        route = routes[int(np.argmax((excess * point) @ program.no_safer(box, routes) * excess[routes]))]
+        return [Part(box.copy(), (*above, route), held), Part(box, above, (*held, route))]

@@ -134,7 +134,8 @@ class Emergency:
                 return False
         rounding = _ROUNDING * self.people
         everyone = np.allclose(self.departures(routing), self.occupants, rtol=0, atol=rounding)
-        return everyone and bool((self.intake(routing) <= self.capacity + rounding).all())
+        positive = all(people > 0 for people in routing.values())
+        return everyone and positive and bool((self.intake(routing) <= self.capacity + rounding).all())
 
 
 def _totals(entries: Iterable[tuple[int, float]], size: int) -> Floats:

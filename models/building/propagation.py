@@ -52,6 +52,13 @@ def rules_of(tree: RouteTree) -> Rules:
     return Rules(edges, tree.node, tree.move, tree.parent, tree.after, _as_bits(tree.move, tree.parent, words))
 
 
+def without_branches(rules: Rules, closed: Ints) -> Rules:
+    """Closed branches get the last move, which leads back out of a refuge, and so is never made."""
+    move = rules.move.copy()
+    move[closed] = 2 * len(rules.edges.risk) - 1
+    return rules._replace(move=move)
+
+
 def scratch_for(rules: Rules) -> Scratch:
     (branches, words), nodes, edges = rules.moves.shape, len(rules.edges.supply), len(rules.edges.risk)
     risk, flow, alive = np.empty(branches), np.empty(branches), np.empty(branches, np.int64)

@@ -1,5 +1,7 @@
 """Linear programs over the people on each route: a point in a box, and a local search for a lower highest risk."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
@@ -7,13 +9,15 @@ from resilopt.data.network import Flags, Floats
 from resilopt.models.building.conservation import LEAST, MOST, NET, widest_box
 from resilopt.models.building.emergency import NOBODY, Routing
 from resilopt.models.building.route_tree import RouteTree
-from resilopt.solvers import Run
+from resilopt.solvers import Run, SolverError
 from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.resolvable import Resolvable
 
-_TOLERANCE = 1e-7
+_TOLERANCE, _ROUNDING = 1e-7, 1e-10
 _STEP_SIZES = (0.1, 0.25, 0.5, 0.75, 1.0)
 _EASING_STEPS, _POLISHING_STEPS = 3, 6
+_TANGENT_ROUNDS, _MOST_TANGENTS = 4, 100
+_TRICKLE = 1e-4  # people; a tangent at less would have coefficients too small for the solver
 _STEEPEST = 6.0  # beyond this exponent a route's weight grows only linearly
 
 
@@ -34,6 +38,9 @@ class RouteProgram:
         self._box_rows = np.arange(matrix.shape[0] - len(rooms))
         sides = np.append(np.zeros(len(self._box_rows)), self._people)
         self._lp = _program(np.zeros(len(room)), np.zeros(len(room)), np.full(len(room), np.inf), matrix, sides, sides)
+        # Rows added later are tangents to a route's risk, each with that route and its constant term.
+        self._first_tangent = matrix.shape[0]
+        self._tangent_route, self._tangent_constant = np.zeros(0, dtype=np.int64), np.zeros(0)
 
     def point(self, routing: Routing) -> Floats:
         left = dict(routing)  # a route may be in the tree twice
@@ -61,18 +68,37 @@ class RouteProgram:
     def highest_risk(self, point: Floats) -> float:
         return float(self.risks(self.on_edges(point))[self.used(point)].max())
 
-    def within(self, box: Floats, ceiling: float) -> Floats | None:
-        """A point of the box on routes that its least flows leave within the ceiling, and that exceeds it little."""
+    def no_safer(self, box: Floats, routes: Sequence[int]) -> Flags:
+        """A column for each of `routes`, flagging the routes that are at least as risky all over the box."""
+        emergency, taken = self._emergency, self._edges[list(routes)].toarray().T
+        low, high = (
+            emergency.edge_risk + emergency.edge_crowding * (box[row, 0::2] + box[row, 1::2]) ** 2
+            for row in (LEAST, MOST)
+        )
+        return np.asarray(self._edges @ np.where(taken, high[:, None], low[:, None]) >= high @ taken - _ROUNDING)
+
+    def within(self, box: Floats, ceiling: float, closed: Flags, held: Sequence[int], spare: float) -> Floats | None:
+        """A point of the box that exceeds the ceiling little, or None if every point must exceed it.
+
+        It avoids the `closed` routes. Those `held` are pressed to within `spare` of the ceiling, even if unused.
+        """
         least = box[LEAST, 0::2] + box[LEAST, 1::2]
-        self._confine(box, np.where(self.risks(least) <= ceiling, np.inf, 0))
+        closed = closed | (self.risks(least) > ceiling)
+        self._confine(box, np.where(closed, 0, np.inf))
+        self._hold(held, ceiling)
         middle = self.risks((least + np.maximum(least, np.maximum(box[NET, 0::2], box[NET, 1::2]))) / 2) / ceiling
         point = self._cheapest(middle + 20 * np.maximum(middle - 1, 0))
         for _ in range(_EASING_STEPS):
             point = None if point is None else self._eased(point, ceiling)
-        return point
+        for _ in range(_TANGENT_ROUNDS):
+            if point is None or not self._add_tangents(self.on_edges(point), held, ceiling, spare):
+                break
+            point = self._solved()
+        return None if point is None else np.where(closed, 0, point)
 
     def descend(self, point: Floats, steps: int, run: Run) -> Floats:
         """Minimise Σ people·exp(sharpness·risk) in a shrinking region, as the sharpness grows; then polish."""
+        self._hold((), np.inf)
         best, scale = point, float(np.sqrt(self._emergency.people)) / 4
         for sharpness, reach in zip(np.geomspace(8, 400, steps), np.geomspace(1, 0.01, steps) * scale, strict=True):
             risks = self.risks(self.on_edges(point))
@@ -134,9 +160,39 @@ class RouteProgram:
         lower, upper = np.append(box[LEAST], -box[NET, 1::2]), np.append(box[MOST], box[NET, 0::2])
         self._lp.set_row_bounds(self._box_rows, lower - _TOLERANCE, upper + _TOLERANCE * (upper != 0))
 
+    def _hold(self, held: Sequence[int], ceiling: float) -> None:
+        """Let only these routes' tangents bind. The others are kept for later, until there are too many."""
+        binding = np.isin(self._tangent_route, held)
+        if np.count_nonzero(~binding) > _MOST_TANGENTS:
+            self._lp.delete_rows(self._first_tangent + np.flatnonzero(~binding))
+            self._tangent_route, self._tangent_constant = self._tangent_route[binding], self._tangent_constant[binding]
+            binding = binding[binding]
+        upper = np.where(binding, ceiling - self._tangent_constant, np.inf)
+        self._lp.set_row_bounds(self._first_tangent + np.arange(len(upper)), -np.inf, upper)
+
+    def _add_tangents(self, flow: Floats, held: Sequence[int], ceiling: float, spare: float) -> bool:
+        """Cut off this flow for each held route that it puts too far above the ceiling. False if there is none."""
+        risks, crowding = self.risks(flow), self._emergency.edge_crowding
+        routes = [route for route in held if risks[route] > ceiling + spare]
+        if routes:
+            edges, flow = self._edges[routes].toarray(), np.where(flow > _TRICKLE, flow, 0)
+            constant = edges @ (self._emergency.edge_risk - crowding * flow**2)
+            self._lp.add_rows(csr_array(edges * 2 * crowding * flow @ self._on_edges), upper=ceiling - constant)
+            self._tangent_route = np.append(self._tangent_route, routes)
+            self._tangent_constant = np.append(self._tangent_constant, constant)
+        return bool(routes)
+
     def _cheapest(self, costs: Floats) -> Floats | None:
         self._lp.set_costs(self._columns, costs)
-        return self._lp.solve(self._run).values
+        return self._solved()
+
+    def _solved(self) -> Floats | None:
+        try:
+            return self._lp.solve(self._run).values
+        except SolverError:
+            # Nearly parallel tangents can leave the solver undecided. Without them the program is still a relaxation.
+            self._hold((), np.inf)
+            return self._lp.solve(self._run).values
 
 
 def _program(cost: Floats, lower: Floats, upper: Floats, matrix: csr_array, least: Floats, most: Floats) -> Resolvable:

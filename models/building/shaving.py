@@ -1,6 +1,5 @@
 """Narrowing a box by trial: suppose a flow lies at one end of its range, and cut that end off if propagation fails."""
 
-import numpy as np
 from numba import njit
 
 from resilopt.data.network import Floats
@@ -13,31 +12,28 @@ _WORTH_REPEATING = 0.3  # of the box's size, gained in one pass
 
 
 @njit(cache=True)
-def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, impact: Floats) -> bool:
-    """As `propagate`, but stronger. `impact` is set to how much halving each edge's net flow narrows the box."""
+def shave(rules: Rules, box: Floats, ceiling: float, scratch: Scratch) -> bool:
+    """As `propagate`, but stronger."""
     if not propagate(rules, box, ceiling, scratch):
         return False
     while True:
         before = size_of(box)
-        for edge in range(len(impact) - 1, -1, -1):
-            twin = _twin(rules, box, edge)
-            if twin >= 0:
-                impact[edge] = impact[twin]
+        for edge in range(len(rules.edges.risk) - 1, -1, -1):
+            if _has_twin(rules, box, edge):
                 continue
             for move in range(2 * edge, 2 * edge + 2):
                 for row in (MOST, NET):
                     if not _shave_end(rules, box, ceiling, scratch, row, move):
                         return False
-            impact[edge] = _try_halves(rules, box, ceiling, scratch, 2 * edge)
-            if impact[edge] < 0:
+            if not _try_halves(rules, box, ceiling, scratch, 2 * edge):
                 return False
         if before - size_of(box) <= _WORTH_REPEATING * abs(before) + _NARROW:
             return True
 
 
 @njit(cache=True)
-def _twin(rules: Rules, box: Floats, edge: int) -> int:
-    """A later edge whose net flow has as wide a range, or −1.
+def _has_twin(rules: Rules, box: Floats, edge: int) -> bool:
+    """Whether a later edge's net flow has as wide a range.
 
     Along a corridor the net flows differ by constants, so trying one tries them all.
     """
@@ -45,8 +41,8 @@ def _twin(rules: Rules, box: Floats, edge: int) -> int:
     if edges.crowding[edge] > 0:
         for other in range(edge + 1, len(edges.risk)):
             if abs(box[NET, 2 * other] + box[NET, 2 * other + 1] - width) < _SAME_WIDTH:
-                return other
-    return -1
+                return True
+    return False
 
 
 @njit(cache=True)
@@ -70,20 +66,20 @@ def _shave_end(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, row:
 
 
 @njit(cache=True)
-def _try_halves(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, move: int) -> float:
-    """Keep what holds in both halves of the net flow's range. Return the impact, or −1 if both are empty."""
+def _try_halves(rules: Rules, box: Floats, ceiling: float, scratch: Scratch, move: int) -> bool:
+    """Keep what holds in both halves of the net flow's range. False if both are empty."""
     if box[NET, move] + box[NET, move ^ 1] < _NARROW:
-        return 0.0
-    middle, size = (box[NET, move] - box[NET, move ^ 1]) / 2, size_of(box)
+        return True
+    middle = (box[NET, move] - box[NET, move ^ 1]) / 2
     low, high = box.copy(), box.copy()
     low[NET, move], high[NET, move ^ 1] = middle, -middle
     has_low, has_high = propagate(rules, low, ceiling, scratch), propagate(rules, high, ceiling, scratch)
     if not (has_low or has_high):
-        return -1.0
+        return False
     low = low if has_low else high
     high = high if has_high else low
     for column in range(box.shape[1]):
         box[LEAST, column] = min(low[LEAST, column], high[LEAST, column])
         box[MOST, column] = max(low[MOST, column], high[MOST, column])
         box[NET, column] = max(low[NET, column], high[NET, column])
-    return float(np.abs((size - size_of(low)) * (size - size_of(high))))
+    return True

@@ -71,6 +71,22 @@ def random_building(seed):
     )
 
 
+def tangled_building(seed, nodes=8, loops=6):
+    """Narrow two-way passages at random, with one exit and four shelters to choose from."""
+    rng = np.random.default_rng(seed)
+    ends = [(rng.integers(i), i) for i in range(1, nodes)] + [rng.choice(nodes, 2, replace=False) for _ in range(loops)]
+    shelters = [(f"r{i}", f"n{rng.integers(nodes)}", "shelter", 1, rng.uniform(3, 20), None) for i in range(1, 5)]
+    return tables_of(
+        nodes=[(f"n{i}", rng.uniform(1, 15)) for i in range(nodes)],
+        links=[(f"l{i}", f"n{a}", f"n{b}", rng.uniform(0, 15), rng.uniform(0.7, 2)) for i, (a, b) in enumerate(ends)],
+        refuges=[("exit", "n0", "exit", 0, None, None), *shelters],
+        scenarios=[("attack", 1, 1)],
+        refuge_risk=[("attack", "exit", rng.uniform(0, 40)), ("attack", "shelter", 5)],
+        damage=[],
+        refuge_changes=[],
+    )
+
+
 def designs(tables, budget):
     options = tables["refuges"].query("cost > 0")
     for count in range(len(options) + 1):

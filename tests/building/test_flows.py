@@ -1,6 +1,7 @@
 """The flows of one design: the equilibrium conditions, and the soundness of the search for directed routes."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from resilopt.models.building.route_tree import route_tree
 from resilopt.models.building.shaving import shave
 from resilopt.models.building.wardrop import equilibrium_error
 from resilopt.solvers import Run
-from tests.building.buildings import problem_of, random_building
+from tests.building.buildings import Paths, problem_of, random_building, tangled_building
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +58,7 @@ def test_shaving_keeps_every_routing_within_the_ceiling(office):
         program, rules, box = RouteProgram(tree, available), rules_of(tree), widest_box(emergency, available)
         point = program.descend(program.point(routing), 15, Run())
         ceiling, flow = program.highest_risk(point) * (1 + 1e-6), program.on_moves(point)
-        assert shave(rules, box, ceiling, scratch_for(rules), np.zeros(len(emergency.edge_risk)))
+        assert shave(rules, box, ceiling, scratch_for(rules))
         assert (box[LEAST] - 1e-4 <= flow).all()
         assert (flow <= box[MOST] + 1e-4).all()
         assert (flow - flow[np.arange(len(flow)) ^ 1] <= box[NET] + 1e-4).all()
@@ -72,3 +73,31 @@ def test_too_many_routes_give_a_plan_and_a_weaker_bound(monkeypatch):
     assert result.status == "feasible"
     assert result.bound < best <= result.objective * 1.01
     assert any("too many routes" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_further_refuge_never_harms_in_buildings_with_many_loops(seed):
+    inputs = problem_of(tangled_building(seed))._inputs
+    emergency, options = inputs.emergencies[0], inputs.is_option.sum()
+    flows = {
+        built: equilibrium(emergency, np.array([True, *built])) for built in product([False, True], repeat=options)
+    }
+    for (fewer, before), (more, after) in product(flows.items(), repeat=2):
+        if all(np.greater_equal(more, fewer)):
+            relief = before.refuge_price[after.available & ~before.available].max(initial=0)
+            assert -1e-5 <= before.highest_potential - after.highest_potential <= relief + 1e-5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_branching_on_routes_reaches_the_global_optimum(seed):
+    """With no local search to find the best routing first, a branch that lost it would show."""
+    pytest.importorskip("pyscipopt")
+    tables = tangled_building(seed, nodes=5, loops=2)
+    inputs = problem_of(tables)._inputs
+    search = directing.Directing(inputs.emergencies[0], inputs.available(np.array(inputs.refuge_ids) == "r1"))
+    search.descents = 1000
+    while search.bound < search.aim(1e-4):
+        search.work(search.aim(1e-4), 100, Run())
+    best = Paths(tables, ["r1"], "attack").system_optimum()
+    assert search.bound <= best * (1 + 1e-5)
+    assert search.value == pytest.approx(best, rel=2e-4)
