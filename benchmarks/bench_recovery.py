@@ -1,4 +1,4 @@
-"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. About six minutes."""
+"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. Five to six minutes."""
 
 import argparse
 import math
@@ -24,7 +24,8 @@ from resilopt.models.recovery.service import FlowService
 # Chang's twelve classes as (nodes, links, damaged), at the middle of each range of damage.
 CLASSES = [(nodes, 2 * nodes, nodes - 5 + more) for nodes in (20, 30, 40, 50) for more in (0, 10, 20)]
 CHANGS_SETTINGS: dict[str, Any] = {"metric": "apmf", "objective": "loss", "theta": 0.01, "crews": 3}
-HURRIED = 0.7
+HURRIED = 0.5
+MOST_PEER_SECONDS = 40
 Row = dict[str, Any]
 
 
@@ -125,7 +126,7 @@ def networkx_ga_row(ratio: float) -> Row:
 
     started = time.perf_counter()
     for best in cycle_ga(jobs.free, CHANG, lambda orders: np.array([*map(loss, orders)]), np.random.default_rng(0)):
-        if best <= goal or time.perf_counter() - started > ratio * ours:
+        if best <= goal or time.perf_counter() - started > min(ratio * ours, MOST_PEER_SECONDS):
             break
     theirs = time.perf_counter() - started
     return {

@@ -1,7 +1,6 @@
 """Stage III's default method: a fast search, then a proof where the case is small and a bound where it is not."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from resilopt.models.recovery.settings import RecoverySettings
 from resilopt.solvers import Run
 
 PATIENCE = 90.0
-_USUAL_EFFORT, _MOST_EFFORT = 3 * SECOND, 25 * SECOND
+_USUAL_EFFORT, _MOST_EFFORT = 2 * SECOND, 25 * SECOND
 
 
 def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
@@ -40,11 +39,11 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
             search.shorten_loss(effort / 3)
     elif bound is None:
         bound = relaxation_bound(search, run.within(run.remaining / (1 + bool(settings.front_points))), effort)
-    outcome = Outcome(Plan.of(inputs.jobs, search.order), bound)
+    plan = Plan.of(inputs.jobs, search.order)
     if settings.front_points:
-        front = _front(search, settings.front_points, effort, run)
-        return replace(outcome, tables={"front": front_table(inputs, front)})
-    return outcome
+        front = [*_front(search, settings.front_points, effort, run), (plan.order, False)]
+        return Outcome(plan, bound, tables={"front": front_table(inputs, front)})
+    return Outcome(plan, bound)
 
 
 def _without_search(inputs: RecoveryInputs, run: Run) -> Outcome[Plan]:

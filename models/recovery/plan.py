@@ -65,7 +65,8 @@ def front_table(inputs: RecoveryInputs, points: Iterable[tuple[Ints, bool]]) -> 
         | {"proven": sure, "order": ", ".join(inputs.ids[job] for job in order)}
         for order, sure in points
     ]
-    table = pd.DataFrame(rows)[["trt", "srt", "loss", "proven", "order"]].sort_values(["trt", "srt"])
+    table = pd.DataFrame(rows)[["trt", "srt", "loss", "proven", "order"]]
+    table = table.sort_values(["trt", "srt"], key=lambda figure: figure.round(10))  # of equals, the first stays
     return table[table["srt"] < table["srt"].cummin().shift(fill_value=np.inf) * (1 - 1e-13)]
 
 

@@ -205,6 +205,13 @@ def test_a_network_too_slow_to_search_still_gets_a_sensible_order(monkeypatch):
     assert result.objective < result.summary["baseline"]["loss"]
 
 
+def test_the_plan_never_lies_beyond_its_own_front():
+    for seed in range(4):
+        result = Recovery(geometric_case(8, 12, 8, seed=seed), crews=2, objective="weighted").solve(front_points=2)
+        front, summary = result.tables["front"], result.summary
+        assert ((front["trt"] <= summary["trt"]) & (front["srt"] <= summary["srt"] + 1e-9)).any()
+
+
 def test_every_plot_draws_from_a_saved_result(tmp_path):
     case, settings = small_case(0, "everything")
     for name, extra in {"front": {"front_points": 3}, "spread": {"samples": 3, "per_sample": True}}.items():
