@@ -23,6 +23,7 @@ from resilopt.solvers import Run
 
 _BOXES_PER_TURN = 20
 _FIRST_GAP = 0.09
+_FINISHED = 1e-9  # rounding, in a gap that has closed to its slack
 _SLACK_SHARED = 0.98  # the rest is for better routings, which lower a value by more than they lower the aim
 # While the search is this cheap, it aims for a quarter of the gap asked.
 _CHEAP_TURNS = 8
@@ -74,6 +75,7 @@ class DirectedSearch:
         self._best: Flags | None = None
         self._value, self._bound = np.inf, 0.0
         self._turns = 0
+        self._boxes = np.zeros(len(self._known))  # searched by each scenario, under the design last worked on
         self._gap = _FIRST_GAP
 
     def solve(self, budget: float) -> Outcome[Plan]:
@@ -168,7 +170,7 @@ class DirectedSearch:
         probability = self._inputs.scenarios.probability
         # A higher target starts a scenario's proof afresh, so the shares stay for as long as they will do.
         if probability @ np.maximum(bounds, values - np.maximum(before, PRECISION * values)) >= aim:
-            return before
+            return _evened(before, values - bounds, self._boxes, probability)
         share = np.sqrt(np.maximum(values - bounds, 0)) * (probability > 0)
         total = (probability @ values - aim) * _SLACK_SHARED
         return np.where(share > 0, share * total / max(probability @ share, PRECISION), values)
@@ -177,7 +179,7 @@ class DirectedSearch:
         """Some work on each scenario that is below its target. Return bounds, values, and where work can still help."""
         available = self._inputs.available(built)
 
-        def work(scenario: int) -> tuple[float, float, bool, bool]:
+        def work(scenario: int) -> tuple[float, float, bool, bool, int]:
             known = self._known[scenario]
             wanted = targets[scenario] > known.directing(available).bound and not self._run.stopped
             directing = known.shaved(available) if wanted else known.directing(available)
@@ -185,9 +187,9 @@ class DirectedSearch:
             if wanted and targets[scenario] > directing.bound:
                 directing.work(targets[scenario], _BOXES_PER_TURN, self._run)
             able = not directing.descents or directing.provable
-            return directing.bound, directing.value, able, directing.boxes > boxes
+            return directing.bound, directing.value, able, directing.boxes > boxes, directing.boxes
 
-        bounds, values, able, searched = map(
+        bounds, values, able, searched, self._boxes = map(
             np.array, zip(*spread(self._run.world, work, range(len(targets))), strict=True)
         )
         self._turns += int(searched.sum())
@@ -213,6 +215,17 @@ class DirectedSearch:
 
 def solve(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[Plan]:
     return DirectedSearch(inputs, run).solve(budget)
+
+
+def _evened(slack: Floats, gaps: Floats, boxes: Floats, probability: Floats) -> Floats:
+    """Scenarios whose proofs ended cheaply give half of their slack to those that have worked far longer."""
+    unfinished = (gaps > slack * (1 + _FINISHED)) & (probability > 0)
+    if not unfinished.any():
+        return slack
+    hard = unfinished & (2 * boxes >= boxes[unfinished].max())
+    giving = ~unfinished & (2 * (boxes + _BOXES_PER_TURN) < boxes[hard].max()) & (8 * gaps > slack[hard].max())
+    kept = np.where(giving & (probability > 0), gaps / 2, slack)
+    return np.asarray(kept + hard * (probability @ (slack - kept)) / (probability @ hard))
 
 
 def _as_bits(flags: Flags) -> int:

@@ -109,7 +109,7 @@ def test_an_option_that_helps_nobody_is_not_built(behaviour):
 def test_edited_routes_with_negative_people_are_not_believed():
     problem = problem_of(corridor(refuges=[EXIT, ("shelter", "S", "shelter", 0, None, None)]), behaviour="so")
     routes = {"route": [1, 2], "scenario": "attack", "room": "A", "refuge": ["exit", "shelter"], "people": [-1, 11]}
-    tables = problem.evaluate([]).tables | {
+    tables = dict(problem.evaluate([]).tables) | {
         "routes": pd.DataFrame(routes),
         "route_links": pd.DataFrame({"route": [1, 2], "link": ["a", "b"]}),
     }
