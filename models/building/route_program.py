@@ -15,7 +15,7 @@ from resilopt.solvers.resolvable import Resolvable
 
 _TOLERANCE, _ROUNDING = 1e-7, 1e-10
 _STEP_SIZES = (0.1, 0.25, 0.5, 0.75, 1.0)
-_EASING_STEPS, _POLISHING_STEPS = 3, 6
+_EASING_STEPS, _POLISHING_STEPS = 7, 6
 _TANGENT_ROUNDS, _MOST_TANGENTS = 4, 40
 _TRICKLE = 1e-4  # people; a tangent at less would have coefficients too small for the solver
 _STEEPEST = 6.0  # beyond this exponent a route's weight grows only linearly
