@@ -9,7 +9,7 @@ from resilopt.data.reader import Reader
 from resilopt.data.schema import BRIDGES
 from resilopt.models.method import Method, Outcome, Score, lazily
 from resilopt.models.problem import Problem
-from resilopt.models.recovery import auto, evolution, extensive, model, plan, scoring
+from resilopt.models.recovery import auto, evolution, extensive, model, plan, score
 from resilopt.models.recovery.inputs import RecoveryInputs, read_inputs
 from resilopt.models.recovery.plan import Plan
 from resilopt.models.recovery.settings import RecoverySettings
@@ -29,7 +29,7 @@ def _by_schedule(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -
     with inputs.case.reading() as reader:
         table = reader.table(SCHEDULE, ("start",))
     given = plan.plan_from(inputs, table)
-    if broken := list(scoring.violations(inputs, given)):
+    if broken := list(score.violations(inputs, given)):
         raise UsageError("\n".join(["The table schedule breaks limits. Change its starts, or the limits.", *broken]))
     return Outcome(given, notes=reader.warnings)
 
@@ -106,4 +106,4 @@ class Recovery(Problem[RecoveryInputs, RecoverySettings, Plan]):
         return plan.plan_from(self._inputs, given)
 
     def _score(self, given: Plan, run: Run) -> Score:
-        return scoring.score(self._inputs, given)
+        return score.score(self._inputs, given)

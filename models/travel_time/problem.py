@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from resilopt.data.reader import Reader
 from resilopt.models.method import Method, Outcome, Score, is_users_model, lazily
 from resilopt.models.problem import Problem
-from resilopt.models.travel_time import actions, auto, extensive, given_plan, model, scoring
+from resilopt.models.travel_time import actions, auto, extensive, given_plan, model, score
 from resilopt.models.travel_time.inputs import TravelTimeInputs, read_inputs
 from resilopt.models.travel_time.plan import Plan, within_limits
 from resilopt.models.travel_time.settings import TravelTimeSettings
@@ -50,4 +50,4 @@ class TravelTimeResilience(Problem[TravelTimeInputs, TravelTimeSettings, Plan]):
         return given_plan.plan_from(self._inputs, given)
 
     def _score(self, plan: Plan, run: Run) -> Score:
-        return scoring.score(self._inputs, plan)
+        return score.score(self._inputs, plan)
