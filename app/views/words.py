@@ -50,5 +50,5 @@ def assurance(result: Result) -> str:
     if result.gap is None:
         return "There is no proof of how close this plan is to the best."
     if result.status == Status.OPTIMAL:
-        return "Proven optimal." if result.gap < 1e-8 else f"Proven optimal to within {percent(result.gap)}."
+        return "Proven optimal." if result.gap < 1e-6 else f"Proven optimal to within {percent(result.gap)}."
     return f"Not proven optimal: no plan is more than {percent(result.gap)} better."
