@@ -58,7 +58,7 @@ def _comparison(result: Result) -> list[str]:
         return []
     change, delay = ours["loss"] / rule["loss"] - 1, ours["trt"] - rule["trt"]
     loss = f"{percent(abs(change))} {'more' if change > 0 else 'less'}" if abs(change) >= 1e-9 else "as much"
-    end = f"{number(abs(delay))} {'later' if delay > 0 else 'sooner'}" if abs(delay) > 1e-9 else "at the same time"
+    end = f"at {number(ours['trt'])} instead of {number(rule['trt'])}" if abs(delay) > 1e-9 else "at the same time"
     return [f"Against repairing the busiest bridge first, it loses {loss} service and ends {end}."]
 
 
