@@ -63,5 +63,4 @@ def on_root(world: World, work: Callable[[], T]) -> T:
 
 def spread(world: World, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
     """`World.map`, with the errors of `on_every_rank`."""
-    parts = on_every_rank(world, lambda: [work(item) for item in world.share(items)])
-    return [parts[position % world.size][position // world.size] for position in range(len(items))]
+    return world.in_order(on_every_rank(world, lambda: [work(item) for item in world.share(items)]))

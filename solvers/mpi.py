@@ -50,8 +50,11 @@ class World:
 
     def map(self, function: Callable[[T], U], items: Sequence[T]) -> list[U]:
         """Apply `function` to this rank's share, and return every rank's answers in the order of `items`."""
-        parts = self.allgather([function(item) for item in self.share(items)])
-        return [parts[position % self.size][position // self.size] for position in range(len(items))]
+        return self.in_order(self.allgather([function(item) for item in self.share(items)]))
+
+    def in_order(self, parts: Sequence[Sequence[T]]) -> list[T]:
+        """The inverse of `share`: every rank's part, put back in the order of the items."""
+        return [parts[position % self.size][position // self.size] for position in range(sum(map(len, parts)))]
 
 
 def current_world() -> World:
