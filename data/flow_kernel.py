@@ -157,14 +157,19 @@ def tree_total(parent: Ints, weight: Floats) -> float:
 
 
 @njit(cache=True)
-def tree_crossings(graph: FlowGraph, parent: Ints, weight: Floats) -> list[tuple[int, int]]:
-    """(cut, arc) for each arc in each cut. Cut 2v leaves the subtree of terminal v, and cut 2v + 1 enters it."""
+def tree_depths(parent: Ints) -> Ints:
     depth = np.zeros(len(parent), dtype=np.int64)
     for node in range(len(parent)):
         above = parent[node]
         while above >= 0:
             depth[node], above = depth[node] + 1, parent[above]
-    crossings = []
+    return depth
+
+
+@njit(cache=True)
+def tree_crossings(graph: FlowGraph, parent: Ints, weight: Floats) -> list[tuple[int, int]]:
+    """(cut, arc) for each arc in each cut. Cut 2v leaves the subtree of terminal v, and cut 2v + 1 enters it."""
+    depth, crossings = tree_depths(parent), []
     for arc in range(len(graph.head)):
         tail, head = graph.head[graph.mate[arc]], graph.head[arc]
         while tail != head:

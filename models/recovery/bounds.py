@@ -38,7 +38,7 @@ def relaxation_bound(search: Search, run: Run, effort: float) -> float | None:
     def least_shortfall(integral: Callable[[Floats], Floats]) -> float:
         """A bound on ∫ w(t)·(intact − R(t)) dt, given the integral of w ≥ 0, which must never rise."""
         weights = np.diff(integral(np.append(0.0, times) / jobs.ticks))
-        return _least_shortfall(jobs, service, service.plane, finish, times, weights, rounds, run)
+        return _least_shortfall(jobs, service, service.tight_plane, finish, times, weights, rounds, run)
 
     if goal.kind == LOSS and not goal.rate:
         return least_shortfall(lambda t: t)

@@ -9,10 +9,12 @@ from resilopt.data.flow_kernel import cut_tree
 from resilopt.data.max_flow import FlowNetwork
 from resilopt.data.network import Floats, Ints
 from resilopt.data.polynomial import Polynomial
+from resilopt.models.recovery.rounded_cuts import rounded_plane
 from resilopt.models.recovery.service_kernel import Kernel, Links, Pairs, Terms, Trees, fill_levels
 
 Plane = tuple[float, Floats]
 _STORED_TREE_NODES = 4_000_000
+_MOST_NODES_FOR_ROUNDING = 1000
 
 
 class Service(ABC):
@@ -27,6 +29,10 @@ class Service(ABC):
     @abstractmethod
     def plane(self, done: Floats) -> Plane:
         """(constant, slopes) of a plane that lies above R at every state, and is lowest near this fractional one."""
+
+    def tight_plane(self, done: Floats) -> Plane:
+        """The same, but perhaps lower and slower to find."""
+        return self.plane(done)
 
     @abstractmethod
     def kernel(self, *, remember: bool = False) -> Kernel:
@@ -83,21 +89,47 @@ class FlowService(Service):
     def plane(self, done: Floats) -> Plane:
         """The present minimum cuts, with each link held to the bridge that is now its worst."""
         worth = self.network.cuts(self.capacities(done)).link_pairs * self.size
-        by_level = np.argsort(self.low + (1 - self.low) * done, kind="stable")
-        worst = by_level[np.unique(self.link[by_level], return_index=True)[1]]
-        slopes = np.zeros(len(done))
-        slopes[worst] = worth[self.link[worst]] * (1 - self.low[worst])
+        slopes = worth[self.link] * self._rising_shares(done)
         return float(worth.sum() - slopes.sum()), slopes
+
+    def tight_plane(self, done: Floats) -> Plane:
+        network, road = self.network, self.network.road.network
+        if not self._has_trees or len(network.counted) > _MOST_NODES_FOR_ROUNDING:
+            return self.plane(done)
+        tree = cut_tree(network.graph, network.arc_links @ self.capacities(done), network.counted)
+        ends = np.column_stack([road.tail, road.head])[self.link]
+        rise = self.size[self.link] * self._rising_shares(done)
+        return rounded_plane(*tree, ends, rise, done, network.counted, *self._intact_flows)
 
     def kernel(self, *, remember: bool = False) -> Kernel:
         network, links = self.network, self._links
-        if network.road.network.directed[self.link].any() or not network.has_tree(self.size):
+        if not self._has_trees:
             return Pairs(links, *network.terminals, len(network.counted))
         parent, weight = cut_tree(network.graph, links.capacity, network.counted)
         rows = 2 + remember * min(_STORED_TREE_NODES // len(parent), 4 << len(self.low))
         parents, weights = np.zeros((rows, len(parent)), dtype=np.int64), np.zeros((rows, len(parent)))
         parents[-1], weights[-1] = parent, weight
         return Trees(links, np.full(rows, -1), parents, weights)
+
+    def _rising_shares(self, done: Floats) -> Floats:
+        """The share of its link that each job restores, if its bridge is now the link's worst; else none."""
+        by_level = np.argsort(self.low + (1 - self.low) * done, kind="stable")
+        worst = by_level[np.unique(self.link[by_level], return_index=True)[1]]
+        shares = np.zeros(len(done))
+        shares[worst] = 1 - self.low[worst]
+        return shares
+
+    @cached_property
+    def _has_trees(self) -> bool:
+        """Whether every state has a Gomory-Hu tree."""
+        return not self.network.road.network.directed[self.link].any() and self.network.has_tree(self.size)
+
+    @cached_property
+    def _intact_flows(self) -> tuple[Ints, Floats]:
+        """Each pair's place among the distinct flows, and those."""
+        cuts = self.network.cuts(self.size, by_pair=True)
+        flows, kind = np.unique(cuts.links @ self.size, return_inverse=True)
+        return kind[cuts.of_pair], flows
 
     @cached_property
     def _links(self) -> Links:
