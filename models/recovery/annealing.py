@@ -16,10 +16,10 @@ from resilopt.models.recovery.service_kernel import Kernel
 @njit(cache=True)
 def anneal(
     setting: Setting, kernel: Kernel, order: Ints, heat: float, effort: float, doubt: float, random: Generator
-) -> tuple[Ints, float, Floats]:
+) -> tuple[Ints, Floats]:
     """Walk on from `order`, in place, at one temperature. A share `doubt` of the moves skips the first judgement.
 
-    Returns the best order seen that meets the deadline, its value, and the rises of the first moves tried.
+    Returns the best order seen that meets the deadline, and the rises of the first moves tried.
     """
     jobs, durations, goal, memory, schedule = setting
     count, spent = len(order), memory.effort
@@ -42,7 +42,7 @@ def anneal(
             if value < least and end <= goal.deadline:
                 best, least = order.copy(), value
         _move(order, trial, start, crew, durations[-1], keys, len(durations) == 1, random)
-    return best, least, rises
+    return best, rises
 
 
 @njit(cache=True)

@@ -8,17 +8,19 @@ import pandas as pd
 from resilopt.data.network import Ints
 from resilopt.models.method import Outcome
 from resilopt.models.recovery.bounds import loss_bound_from, relaxation_bound
-from resilopt.models.recovery.enumeration import ALWAYS_UP_TO, prove, within_reach
+from resilopt.models.recovery.enumeration import prove, within_reach
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.makespan import least_makespan
 from resilopt.models.recovery.measures import LOSS, SRT, TRT, column_of
 from resilopt.models.recovery.plan import Plan, curve_of, front_table, new_search
+from resilopt.models.recovery.race import improve
 from resilopt.models.recovery.search import SECOND, Search, by_ratio
 from resilopt.models.recovery.settings import RecoverySettings
 from resilopt.solvers import Run
 
 PATIENCE = 90.0
 _USUAL_EFFORT, _MOST_EFFORT = 2 * SECOND, 25 * SECOND
+_FULL_EFFORT_FROM = 35  # jobs
 
 
 def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Plan]:
@@ -36,7 +38,7 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         run.record(None, bound)
         if not hopeless:
             search.run = run.within(run.remaining / 2)
-            search.shorten_loss(effort / 3)
+            _shorten_loss(search, effort / 3)
     elif bound is None:
         bound = relaxation_bound(search, run.within(run.remaining / (1 + bool(settings.front_points))), effort)
     plan = Plan.of(inputs.jobs, search.order)
@@ -82,10 +84,20 @@ def _optimise(search: Search, effort: float) -> float | None:
             return bound
     search.try_ratios(effort / 5)
     small = within_reach(search)
-    search.improve(effort / 30 if small and jobs.free <= ALWAYS_UP_TO else effort, bound)
+    improve(search, effort * min(1.0, jobs.free / _FULL_EFFORT_FROM) ** 2, bound)
     if bound is not None and search.value <= bound:
         return bound
     return search.value if small and prove(search, effort) else bound
+
+
+def _shorten_loss(search: Search, effort: float) -> None:
+    """Among the orders that end as soon as the best one, look for the least loss."""
+    goal, run, end = search.goal, search.run, search.value
+    penalty = search.service.intact - search.service.damaged
+    search.aim(goal._replace(kind=LOSS, deadline=end, penalty=penalty), run.within(silent=True), search.order)
+    search.try_ratios(effort / 5)
+    improve(search, effort)
+    search.aim(goal, run, search.order)
 
 
 def _front(search: Search, points: int, effort: float, run: Run) -> Iterator[tuple[Ints, bool]]:
@@ -115,9 +127,9 @@ def _best_on_average(inputs: RecoveryInputs, search: Search, run: Run) -> Outcom
     nominal = Search(inputs.jobs, search.service, search.goal, search.run.within(silent=True))
     nominal.offer(inputs.busiest_first)
     nominal.try_ratios(effort / 20)
-    nominal.improve(effort / 10)
+    improve(nominal, effort / 10)
     search.offer(np.array([nominal.order, np.argsort(-inputs.jobs.duration[: inputs.jobs.free], kind="stable")]))
-    search.improve(effort)
+    improve(search, effort)
     plan = Plan.of(inputs.jobs, search.order)
     if not settings.per_sample:
         return Outcome(plan)

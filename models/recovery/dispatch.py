@@ -82,14 +82,17 @@ class Jobs(NamedTuple):
 
 
 @njit(cache=True)
-def dispatch(jobs: Jobs, duration: Floats, order: Ints, finish: Floats, crew: Ints, busy: Floats) -> None:
-    """Whenever a crew is free it takes the first job in `order` that can start. Fills `finish` and `crew`."""
+def dispatch(jobs: Jobs, duration: Floats, order: Ints, finish: Floats, crew: Ints, busy: Floats) -> int:
+    """Whenever a crew is free it takes the first job in `order` that can start. Fills `finish` and `crew`.
+
+    Returns how many jobs it looked at.
+    """
     moments, crews, plain = jobs.moments, jobs.crews, jobs.plain
     for job in order:
         finish[job] = np.inf
     for slot in range(len(busy)):
         busy[slot] = 0.0
-    head, moment, now = 0, 0, moments[0]
+    head, moment, now, looks = 0, 0, moments[0], 0
     while head < len(order):
         idle, running, soonest = 0, 0, moments[moment + 1]
         for slot in range(len(busy)):
@@ -100,7 +103,7 @@ def dispatch(jobs: Jobs, duration: Floats, order: Ints, finish: Floats, crew: In
         chosen = -1
         if running < crews[moment]:
             for place in range(head, len(order)):
-                job = order[place]
+                job, looks = order[place], looks + 1
                 if finish[job] == np.inf and (plain or can_start(jobs, job, now, now + duration[job], finish)):
                     chosen = job
                     break
@@ -112,6 +115,30 @@ def dispatch(jobs: Jobs, duration: Floats, order: Ints, finish: Floats, crew: In
         crew[chosen] = idle
         while head < len(order) and finish[order[head]] < np.inf:
             head += 1
+    return looks
+
+
+@njit(cache=True)
+def dispatch_plainly(
+    jobs: Jobs, duration: Floats, order: Ints, finish: Floats, crew: Ints, busy: Floats, held: Ints, sequence: Ints
+) -> None:
+    """The same for `plain` jobs, but faster. It also lists them in `sequence`, nearly in the order that they finish."""
+    moment, listed = 0, len(sequence) - len(order)
+    for slot in range(len(busy)):
+        while jobs.crews[moment] <= slot:
+            moment += 1
+        busy[slot], held[slot] = jobs.moments[moment], -1
+    for job in order:
+        first, now = 0, busy[0]
+        for slot in range(1, len(busy)):
+            first, now = slot if busy[slot] < now else first, min(now, busy[slot])
+        sequence[listed] = held[first]
+        listed += held[first] >= 0
+        finish[job] = busy[first] = now + duration[job]
+        crew[job], held[first] = first, job
+    for job in held:
+        if job >= 0:
+            sequence[listed], listed = job, listed + 1
 
 
 @njit(cache=True)

@@ -6,11 +6,12 @@ import numpy as np
 from numba import njit
 
 from resilopt.data.network import Floats, Ints
-from resilopt.models.recovery.dispatch import Jobs, dispatch
-from resilopt.models.recovery.measures import TRT, Goal, curve_sums, measure
+from resilopt.models.recovery.dispatch import Jobs, dispatch, dispatch_plainly
+from resilopt.models.recovery.measures import TRT, Goal, curve_sums, felt_end, felt_measure
 from resilopt.models.recovery.service_kernel import Kernel, fill_levels
 
 _MOST_MEMORY_BITS = 20
+_LOOK_EFFORT = 20
 
 
 class Memory(NamedTuple):
@@ -37,15 +38,16 @@ class Schedule(NamedTuple):
     finish: Floats
     crew: Ints
     busy: Floats
+    held: Ints
     sequence: Ints
     keys: Ints
     levels: Floats
 
     @classmethod
     def of(cls, jobs: Jobs) -> "Schedule":
-        count = len(jobs.duration)
-        crew, sequence, keys = (np.zeros(size, dtype=np.int64) for size in (count, count, count + 1))
-        return cls(jobs.release + jobs.duration, crew, np.zeros(jobs.crews.max()), sequence, keys, np.zeros(count + 1))
+        count, crews = len(jobs.duration), jobs.crews.max()
+        crew, held, sequence, keys = (np.zeros(size, dtype=np.int64) for size in (count, crews, count, count + 1))
+        return cls(jobs.release + jobs.duration, crew, np.zeros(crews), held, sequence, keys, np.zeros(count + 1))
 
 
 class Setting(NamedTuple):
@@ -65,25 +67,36 @@ def value_of(setting: Setting, kernel: Kernel, order: Ints, gains: Floats, worth
     A first pass guesses unknown states by adding up `gains`. If that gives more than `worth_knowing` it is the answer.
     """
     jobs, durations, goal, memory, schedule = setting
-    finish, crew, busy, sequence, keys, levels = schedule
+    finish, crew, busy, held, sequence, keys, levels = schedule
     value = end = 0.0
     for exact in range(worth_knowing == np.inf, 2):
         value, end, guessed = 0.0, 0.0, 0
         for sample in range(len(durations)):
             if len(durations) > 1 or exact == (worth_knowing == np.inf):
-                dispatch(jobs, durations[sample], order, finish, crew, busy)
-                _sort_by_finish(order, finish, sequence)
+                if jobs.plain:
+                    dispatch_plainly(jobs, durations[sample], order, finish, crew, busy, held, sequence)
+                else:
+                    memory.effort[0] += _LOOK_EFFORT * dispatch(jobs, durations[sample], order, finish, crew, busy)
+                    for place in range(len(order)):
+                        sequence[len(finish) - len(order) + place] = order[place]
+                _sort_by_finish(len(order), finish, sequence)
             if goal.kind != TRT and _recall(memory, sequence, gains, keys, levels, exact):
                 guessed += 1
                 if exact:
                     _learn(memory, kernel, sequence, keys, levels)
             sums, last = curve_sums(goal, finish, sequence, levels, jobs.ticks)
-            value, end = value + measure(goal, sums, last) / len(durations), max(end, last)
-        memory.effort[0] += len(durations) * (250 + len(order) * (25 + 2 * len(busy)))
-        value += goal.penalty * max(0.0, end - goal.deadline)
+            value, end = value + felt_measure(goal, sums, last) / len(durations), max(end, last)
+        memory.effort[0] += move_effort(durations, busy)
+        value += goal.penalty * max(0.0, felt_end(goal, end) - felt_end(goal, goal.deadline))
         if not guessed or value > worth_knowing:
             break
     return value, end
+
+
+@njit(cache=True)
+def move_effort(durations: Floats, busy: Floats) -> int:
+    """What one pass of `value_of` takes, apart from the network."""
+    return int(len(durations) * (250 + durations.shape[1] * (25 + 2 * len(busy))))
 
 
 @njit(cache=True)
@@ -96,11 +109,11 @@ def values_of(setting: Setting, kernel: Kernel, orders: Ints) -> Floats:
 
 
 @njit(cache=True)
-def _sort_by_finish(order: Ints, finish: Floats, sequence: Ints) -> None:
+def _sort_by_finish(free: int, finish: Floats, sequence: Ints) -> None:
     """By insertion: jobs finish nearly in the order of their priority."""
-    fixed = len(finish) - len(order)
+    fixed = len(finish) - free
     for count in range(len(finish)):
-        job, place = len(order) + count if count < fixed else order[count - fixed], count
+        job, place = free + count if count < fixed else sequence[count], count
         while place and finish[sequence[place - 1]] > finish[job]:
             sequence[place] = sequence[place - 1]
             place -= 1

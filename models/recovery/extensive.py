@@ -10,6 +10,7 @@ from resilopt.models.method import Outcome, is_users_model
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.model import start_from
 from resilopt.models.recovery.plan import Plan, curve_of, new_search
+from resilopt.models.recovery.race import improve
 from resilopt.models.recovery.search import SECOND, Search
 from resilopt.models.recovery.settings import RATIOS
 from resilopt.models.recovery.steps import steps_of
@@ -61,7 +62,7 @@ def _short_search(inputs: RecoveryInputs, run: Run) -> Search:
     """The model's bound is close, but the solver is slow to find good schedules in it."""
     search = new_search(inputs, run.within(run.remaining / 4, silent=True))
     search.offer(inputs.busiest_first)
-    search.improve(min(2e6 * inputs.jobs.free**2, SECOND))
+    improve(search, min(2e6 * inputs.jobs.free**2, SECOND))
     return search
 
 

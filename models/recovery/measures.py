@@ -18,7 +18,10 @@ NO_SUMS: Sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Goal(NamedTuple):
-    """`rate` is log(1 + θ). A schedule that ends after `deadline` does not count; the search charges it `penalty`."""
+    """`rate` is log(1 + θ). A schedule that ends after `deadline` does not count; the search charges it `penalty`.
+
+    To the search, differences between ends before `grace` count only for the share `strictness`.
+    """
 
     kind: int
     intact: float
@@ -27,6 +30,8 @@ class Goal(NamedTuple):
     trt_weight: float
     deadline: float = math.inf
     penalty: float = 0.0
+    grace: float = 0.0
+    strictness: float = 1.0
 
 
 @njit(cache=True)
@@ -35,7 +40,7 @@ def extended(goal: Goal, sums: Sums, start: float, end: float, level: float) -> 
     area, moment, square, seen_area, seen_moment, loss = sums
     length, first, last = end - start, min(start, goal.horizon), min(end, goal.horizon)
     if goal.rate:
-        growth = math.expm1(goal.rate * length)
+        growth = _expm1(goal.rate * length)
         loss += growth * (loss + (goal.intact - level) / goal.rate)
     else:
         loss += (goal.intact - level) * length
@@ -47,6 +52,14 @@ def extended(goal: Goal, sums: Sums, start: float, end: float, level: float) -> 
         seen_moment + level * (last - first) * (first + last) / 2,
         loss,
     )
+
+
+@njit(cache=True)
+def _expm1(x: float) -> float:
+    """For small x, the series is exact to rounding and several times faster."""
+    if x > 0.03:
+        return math.expm1(x)
+    return x + x * x * (1 / 2 + x / 6 + x * x * (1 / 24 + x / 120 + x * x * (1 / 720 + x / 5040 + x * x / 40320)))
 
 
 @njit(cache=True)
@@ -85,6 +98,20 @@ def measure(goal: Goal, sums: Sums, end: float) -> float:
         return weight * end + (1 - weight) * skew(goal, sums, end)
     time, height = centroid(goal, sums, end)
     return distance(goal, time, height)
+
+
+@njit(cache=True)
+def felt_end(goal: Goal, end: float) -> float:
+    return max(end, goal.grace - goal.strictness * (goal.grace - end))
+
+
+@njit(cache=True)
+def felt_measure(goal: Goal, sums: Sums, end: float) -> float:
+    """`measure`, with the interest or the weight on TRT running on to the end as it is felt."""
+    value, delay = measure(goal, sums, end), felt_end(goal, end) - end
+    if goal.kind == LOSS:
+        return value + value * _expm1(goal.rate * delay)
+    return value + goal.trt_weight * delay * (goal.kind == WEIGHTED)
 
 
 @njit(cache=True)

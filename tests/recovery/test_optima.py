@@ -12,6 +12,7 @@ from resilopt.models.recovery.cut_groups import groups_of_pairs
 from resilopt.models.recovery.enumeration import prove
 from resilopt.models.recovery.measures import OBJECTIVES, column_of
 from resilopt.models.recovery.plan import new_search
+from resilopt.models.recovery.race import improve
 from resilopt.solvers import Run
 from tests.recovery.oracle import TWISTS, Oracle, small_case
 
@@ -94,3 +95,29 @@ def test_the_front_is_the_set_of_undominated_schedules(seed):
     front = Recovery(case, **settings).solve(front_points=20).tables["front"]
     assert front["proven"].all()
     assert front[["trt", "srt"]].to_numpy() == pytest.approx(expected.reset_index().to_numpy())
+
+
+def test_rounded_planes_lie_above_every_state_and_below_the_tangent():
+    states, savings = np.array(list(product((0.0, 1.0), repeat=7))), []
+    for seed in range(9):
+        case, settings = small_case(seed, damaged=7)
+        nodes = case.tables["nodes"]
+        case = case.with_tables(nodes=nodes.assign(counted=np.arange(len(nodes)) >= seed % 3))
+        service = Recovery(case, metric="apmf", **settings)._inputs.service
+        levels = np.array([service.value(state) for state in states])
+        for done in np.random.default_rng(seed).random((30, 7)) ** 2:
+            constant, slopes = service.tight_plane(done)
+            assert (constant + states @ slopes >= levels * (1 - 1e-12)).all()
+            savings.append(1 - (constant + slopes @ done) / service.value(done))
+    assert min(savings) > -1e-12
+    assert np.mean(savings) > 0.01
+
+
+@pytest.mark.parametrize(("seed", "twist"), list(enumerate(TWISTS, 40)))
+def test_the_race_finds_the_optimum_without_the_proof(seed, twist):
+    case, settings, _, schedules = setup(seed, twist, damaged=6)
+    for objective in OBJECTIVES:
+        search = new_search(Recovery(case, objective=objective, **settings)._inputs, Run())
+        search.offer(np.arange(search.jobs.free))
+        improve(search, 5e6)
+        assert search.value == pytest.approx(schedules[column_of(objective)].min(), rel=1e-10)

@@ -1,0 +1,87 @@
+"""A race among orders from different starts: each is annealed briefly, and the better ones go on, for longer.
+
+Good schedules can differ in which of several routes opens first, and annealing seldom crosses from one to another.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from resilopt.data.network import Ints
+from resilopt.models.recovery.evaluation import move_effort
+from resilopt.models.recovery.search import SECOND, Search, Valued
+
+_ROUNDS, _MOST_RUNNERS, _MOST_STARTS, _FEWEST_STEPS = 6, 32, 200, 15
+_MOVES_PER_PAIR = 3  # of jobs, in the briefest annealing that tells a good start from a poor one
+_SLICE, _STAGES = 0.1 * SECOND, 16
+# Temperatures, as shares of a move's usual rise.
+_HEATS, _LONE_HEATS, _LAST_HEAT = (0.1, 1.0, 0.3), (0.02, 0.1, 0.005), 0.02
+# By the share of a cooling that has passed.
+_PHASES, _COOLED, _STRICTNESS = (0.0, 0.55, 0.9, 1.0), (3e-3, 1e-3, 2e-4), (1e-3, 1e-3, 1.0, 1.0)
+
+
+def improve(search: Search, effort: float, bound: float | None = None) -> None:
+    """Spend this effort on the search's order, or less if it meets the `bound`."""
+    count, until = search.jobs.free, search.effort + effort
+    if count < 2 or effort < search.chain_effort or _settled(search, bound):
+        return
+    rises = search.walk(search.order.copy(), 0.0, min(effort / 200, _SLICE), _grace(search), _STRICTNESS[0])[1]
+    rises = rises[rises > 1e-12 * search.value]
+    usual = float(np.median(rises)) if len(rises) else 0.0
+    briefest = _MOVES_PER_PAIR * count**2 * move_effort(search.setting.durations, search.setting.schedule.busy)
+    runners = int(np.clip(effort / (_ROUNDS * briefest), 1, _MOST_RUNNERS))
+    field, heats = _starts(search, effort / 10), _HEATS if runners > 1 else _LONE_HEATS
+    for number, size in enumerate(np.geomspace(runners, min(runners, 2), _ROUNDS).round().astype(int)):
+        field, length = _best_distinct(field)[:size], (until - search.effort) / (_ROUNDS - number) / size
+        for turn in range(size):
+            if _settled(search, bound) or search.effort > until:
+                return
+            place, heat = (
+                turn % len(field),
+                _LAST_HEAT if number == _ROUNDS - 1 else heats[(turn + number) % len(heats)],
+            )
+            annealed = _annealed(search, field[place].order.copy(), heat, usual, length, bound)
+            field[place] = _best_distinct([field[place], *annealed])[0]
+
+
+def _starts(search: Search, effort: float) -> list[Valued]:
+    """The best order so far, and what the ratios make of random ones."""
+    starts, until = [Valued(search.value, search.order)], search.effort + effort
+    while len(starts) < _MOST_STARTS and search.effort < until and not search.run.stopped:
+        order = search.random.permutation(search.jobs.free)
+        starts.append(search.follow_ratios(order, max(_FEWEST_STEPS, len(order) // 4), until - search.effort))
+    return starts
+
+
+def _annealed(
+    search: Search, order: Ints, heat: float, usual: float, effort: float, bound: float | None
+) -> list[Valued]:
+    """The best order of each stage of a cooling.
+
+    Any move changes how evenly the crews end. Where that counts, it drowns a move's own worth, though the last jobs
+    can mend it at little cost. So a slightly late end counts for little until the temperature is low.
+    """
+    met, grace = [], _grace(search)
+    stages = np.linspace(0, 1, max(_STAGES, math.ceil(effort / _SLICE)))
+    heats = np.exp(np.interp(stages, _PHASES, np.log([heat, *_COOLED])))
+    for temperature, strictness in zip(heats, np.exp(np.interp(stages, _PHASES, np.log(_STRICTNESS))), strict=True):
+        if _settled(search, bound):
+            break
+        met.append(search.walk(order, usual * temperature, effort / len(stages), grace, strictness)[0])
+    return met
+
+
+def _grace(search: Search) -> float:
+    """One usual repair after the best schedule's end."""
+    jobs = search.jobs
+    return float(jobs.finishes(search.order).max() + np.median(jobs.duration[: jobs.free])) / jobs.ticks
+
+
+def _best_distinct(runners: Iterable[Valued]) -> list[Valued]:
+    """Best first. Many orders give one schedule, so they are told apart by value."""
+    return sorted({f"{one.value:.11e}": one for one in runners}.values(), key=lambda one: one.value)
+
+
+def _settled(search: Search, bound: float | None) -> bool:
+    return search.run.stopped or (bound is not None and search.value <= bound * (1 + 1e-12))
