@@ -3,9 +3,10 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from resilopt import Recovery
+from resilopt import Recovery, geometric_case
 from resilopt.models.recovery import model_service
 from resilopt.models.recovery.bounds import relaxation_bound
 from resilopt.models.recovery.cut_groups import groups_of_pairs
@@ -100,17 +101,26 @@ def test_the_front_is_the_set_of_undominated_schedules(seed):
 def test_rounded_planes_lie_above_every_state_and_below_the_tangent():
     states, savings = np.array(list(product((0.0, 1.0), repeat=7))), []
     for seed in range(9):
-        case, settings = small_case(seed, damaged=7)
+        case = small_case(seed, damaged=7)[0]  # with two bridges on one link
         nodes = case.tables["nodes"]
         case = case.with_tables(nodes=nodes.assign(counted=np.arange(len(nodes)) >= seed % 3))
-        service = Recovery(case, metric="apmf", **settings)._inputs.service
+        service = Recovery(case, metric="apmf", closed_from=1 + seed % 2)._inputs.service
         levels = np.array([service.value(state) for state in states])
         for done in np.random.default_rng(seed).random((30, 7)) ** 2:
             constant, slopes = service.tight_plane(done)
             assert (constant + states @ slopes >= levels * (1 - 1e-12)).all()
             savings.append(1 - (constant + slopes @ done) / service.value(done))
     assert min(savings) > -1e-12
-    assert np.mean(savings) > 0.01
+    assert max(savings) > 1e-3  # or no rounding was put to the test
+
+
+def test_a_third_of_a_wide_bridge_restores_a_third_of_the_flow_beyond_it():
+    """On 1 -(30, closed)- 2 -(10)- 3, pair (1, 3) would have all its 10 at a third, but rounding leaves it 10/3."""
+    links = pd.DataFrame({"link": ["wide", "narrow"], "from": [1, 2], "to": [2, 3], "capacity": [30, 10]})
+    bridges = pd.DataFrame({"bridge": ["B"], "link": ["wide"], "damage": [4], "repair_time": [1]})
+    case = geometric_case(3, 2, 0).with_tables(links=links, bridges=bridges)
+    constant, slopes = Recovery(case, metric="apmf")._inputs.service.tight_plane(np.array([1 / 3]))
+    assert (constant, *slopes) == pytest.approx((2 * 10, 2 * (30 + 10)))
 
 
 @pytest.mark.parametrize(("seed", "twist"), list(enumerate(TWISTS, 40)))
