@@ -31,6 +31,7 @@ def tidied(sheet: Sheet, table: Table | None) -> Sheet:
     left_out = {number: why for number, row in rows.items() if (why := _why_no_data(row, header))}
     rows = {number: row for number, row in rows.items() if number not in left_out}
     faults = _overlong_rows(sheet, len(header), rows) if sheet.separator else []
+    short = _short_rows(sheet.file, header, rows) if sheet.separator else []
     rows = {number: (row + ("",) * len(header))[: len(header)] for number, row in rows.items()}
     if rows and _holds_units(rows[first := min(rows)]):
         header = tuple(f"{name} (%)" if "%" in unit else name for name, unit in zip(header, rows[first], strict=True))
@@ -46,7 +47,7 @@ def tidied(sheet: Sheet, table: Table | None) -> Sheet:
         row_numbers=tuple(kept),
         loose=False,
         faults=(*sheet.faults, *faults),
-        warnings=(*sheet.warnings, *warnings),
+        warnings=(*sheet.warnings, *warnings, *short),
     )
 
 
@@ -83,6 +84,19 @@ def _overlong_rows(sheet: Sheet, width: int, rows: dict[int, Row]) -> list[Fault
             remedy = f"Put quotes around a value that holds {sheet.separator!r}, or give every column a header."
             faults.append(Fault(sheet.file, number, None, f"{len(row)} cells stand under {width} headers", remedy))
     return faults
+
+
+def _short_rows(file: str, header: Row, rows: dict[int, Row]) -> list[str]:
+    """Blanks at the end are often left off, but a cell missing earlier would shift the rest of its row."""
+    width = max((place + 1 for place, name in enumerate(header) if name), default=0)
+    short = [number for number, row in rows.items() if any(row) and len(row) < width]
+    if not short:
+        return []
+    others = f", like {len(short) - 1} more," if short[1:] else ""
+    return [
+        f"{file}, row {short[0]}{others} has fewer cells than headers, so its last columns are read as blank. "
+        "If an earlier cell is missing, put in its separator."
+    ]
 
 
 def _splits_a_number(row: Row) -> bool:

@@ -67,6 +67,7 @@ def test_refusals_name_their_cause(tmp_path, files, row, cause):
         ({"links": LINKS, "bridgs": "bridge,link\nB,L1\n"}, "bridgs.csv is meant to be the table bridges"),
         ({"links": "link,from,to\nL1,West,B\nL2,WEST,C\n"}, "look alike"),
         ({"links": "link,from,to\n2-Jan,1,2\n"}, "a spreadsheet may have turned"),
+        ({"links": "link,from,to,length,adt\nL1,A,B,2,900\nL2,B,C,700\n"}, "row 3 has fewer cells than headers"),
         ({"links": LINKS, "toml": 'nmae = "x"'}, "Did you mean 'name'"),
     ],
 )
