@@ -51,18 +51,16 @@ def never_empty(solve: Solve, inputs: ProtectionInputs, run: Run) -> Outcome[Pla
 def extensive(inputs: ProtectionInputs, run: Run) -> Outcome[Plan]:
     """Gives up early on a model whose setup would overrun the time limit."""
     try:
-        built = model.build(inputs, run.within(run.remaining / (1 + _setup_multiple(inputs, run))))
+        built = model.build(inputs, run.within(run.remaining / (1 + _setup_multiple(inputs))))
     except Stopped:
         return Outcome(None, notes=[] if run.interrupted else [_TOO_LARGE])
     return Outcome(None) if run.stopped else solve_built(inputs, built, run)
 
 
-def _setup_multiple(inputs: ProtectionInputs, run: Run) -> float:
+def _setup_multiple(inputs: ProtectionInputs) -> float:
     """Relaxing and compiling cannot be interrupted, and take about this multiple of the time to state the scenarios."""
     if inputs.is_linear:
         return 1
-    if inputs.settings.form == "bilinear" and run.solver == "highs":
-        return 60
     return 3 if inputs.settings.segments == 1 else 8
 
 
