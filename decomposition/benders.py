@@ -31,7 +31,7 @@ def l_shaped(
     *,
     cuts: Aggregation = "auto",
     stabilise: bool = True,
-    start: Plan | None = None,
+    start: Plan | StochasticResult | None = None,
     **options: Unpack[RunOptions],
 ) -> StochasticResult:
     """Benders decomposition of a two-stage program with linear, continuous recourse. The first stage may be integer.
@@ -64,7 +64,7 @@ def integer_l_shaped(
     master: pyo.ConcreteModel | None = None,
     limit: float | Mapping[str, float] | None = None,
     relaxation: bool | None = None,
-    start: Plan | None = None,
+    start: Plan | StochasticResult | None = None,
     **options: Unpack[RunOptions],
 ) -> StochasticResult:
     """Laporte and Louveaux's method, for a binary or bounded integer first stage and any recourse.
@@ -118,7 +118,7 @@ def solve_benders(
     oracle: Oracle,
     cuts: Aggregation,
     stabilise: bool,
-    start: Plan | None,
+    start: Plan | StochasticResult | None,
     run: Run,
 ) -> StochasticResult:
     plans = Plans(program, Master(program, oracle.first, cuts, run), oracle, run)

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from resilopt.decomposition.criteria import CVaR
 from resilopt.decomposition.failures import failure
 from resilopt.decomposition.parts import join, solve_fixed, solve_part
-from resilopt.decomposition.program import ROOT, Node, Plan, StochasticProgram
 from resilopt.decomposition.program import Decisions as Decisions
-from resilopt.decomposition.result import StochasticResult
+from resilopt.decomposition.program import Node, Plan, StochasticProgram
+from resilopt.decomposition.result import StochasticResult, decisions_of
 from resilopt.decomposition.running import RunOptions, running, spread
 from resilopt.solvers import Run, SolverError, Status, UsageError
 
@@ -42,14 +42,6 @@ def solve_scenario(
     if not solution.found:
         raise SolverError(f"Scenario {scenario!r} was stopped before it had a solution. Allow more time.")
     return model
-
-
-def decisions_of(plan: Plan | StochasticResult) -> Decisions:
-    if not isinstance(plan, StochasticResult):
-        return {ROOT: plan}
-    if not plan.decisions:
-        raise UsageError(f"The result of {plan.method}, with status '{plan.status}', holds no plan to evaluate.")
-    return plan.decisions
 
 
 def evaluate_decisions(

@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from resilopt.decomposition.extensive_model import ExtensiveForm
 from resilopt.decomposition.failures import UNBOUNDED, failure
 from resilopt.decomposition.program import Decisions, Node, StochasticProgram, common_sign, sign_of
-from resilopt.decomposition.result import StochasticResult, conclude, listing
+from resilopt.decomposition.result import StochasticResult, conclude
 from resilopt.solvers import Run, Solution, SolverError, Status, UsageError, solve_model
+from resilopt.solvers.errors import listing
 
 _Shared = Mapping[Node, Mapping[str, Any]]
 _TOLERANCE = 1e-6
@@ -71,7 +72,7 @@ def join(method: str, program: StochasticProgram, parts: Sequence[Part], run: Ru
     signs = {part.scenarios[0]: part.sign for part in parts if part.sign}
     sign = common_sign(signs) if signs else 1.0
     if failed := [name for part in parts if part.status == Status.INFEASIBLE for name in part.scenarios]:
-        note = f"There is no feasible way to meet {listing(failed)}."
+        note = f"There is no feasible way to meet {listing(map(repr, failed))}."
         return conclude(method, run, sign, infeasible=True, notes=(note,), counts={"infeasible_scenarios": len(failed)})
     part_of = {name: part for part in parts for name in part.scenarios}
     bounds = [part_of[name].bound for name in program.scenarios]

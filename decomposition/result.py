@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from resilopt.decomposition.program import ROOT, Decisions, Plan
 from resilopt.solvers import Run, Status, UsageError
+from resilopt.solvers.errors import listing
 from resilopt.solvers.run import Progress
 from resilopt.solvers.solution import finite_or_none, relative_gap
 
@@ -84,10 +85,13 @@ def conclude(
     )
 
 
+def decisions_of(plan: Plan | StochasticResult) -> Decisions:
+    if not isinstance(plan, StochasticResult):
+        return {ROOT: plan}
+    if not plan.decisions:
+        raise UsageError(f"The result of {plan.method}, with status '{plan.status}', holds no plan.")
+    return plan.decisions
+
+
 def hopeless_note(scenarios: Sequence[str]) -> str:
-    return f"No plan has a feasible recourse in {listing(scenarios)}."
-
-
-def listing(names: Sequence[str], shown: int = 10) -> str:
-    """Names for a note, without a thousand of them."""
-    return ", ".join(map(repr, names[:shown])) + (f" and {len(names) - shown} more" if len(names) > shown else "")
+    return f"No plan has a feasible recourse in {listing(map(repr, scenarios))}."

@@ -16,7 +16,7 @@ class RunOptions(TypedDict, total=False):
     """Keywords of every method. `run` carries the others, and comes instead of them."""
 
     time_limit: float | None
-    gap: float
+    gap: float | None
     solver: str
     seed: int
     run: Run
@@ -29,7 +29,8 @@ def running(options: RunOptions) -> Iterator[Run]:
         raise TypeError(f"Unknown option {unknown[0]!r}. All methods take {', '.join(RunOptions.__annotations__)}.")
     if "run" in options and len(options) > 1:
         raise UsageError("A run carries its own time limit, gap, solver and seed. Give either it or them.")
-    time_limit, gap = options.get("time_limit"), options.get("gap", 1e-4)
+    time_limit, gap = options.get("time_limit"), options.get("gap")
+    gap = 1e-4 if gap is None else gap
     if not (gap >= 0 and (time_limit is None or time_limit >= 0)):
         raise UsageError(f"time_limit={time_limit} and gap={gap} must be numbers from 0 up.")
     solver, seed = options.get("solver", "highs"), options.get("seed", 0)

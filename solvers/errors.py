@@ -1,4 +1,6 @@
-"""What can go wrong in asking for a solve."""
+"""What can go wrong in asking for a solve, and names for the message."""
+
+from collections.abc import Iterable
 
 
 class UsageError(ValueError):
@@ -7,3 +9,9 @@ class UsageError(ValueError):
 
 class SolverError(RuntimeError):
     """The solver broke down on a model that it accepted."""
+
+
+def listing(names: Iterable[str], shown: int = 12) -> str:
+    """Names for a message, without a thousand of them."""
+    names = list(names)
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if names[shown:] else "")

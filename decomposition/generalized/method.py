@@ -23,7 +23,7 @@ def generalized_benders(
     *,
     convex: bool = False,
     starts: int = 8,
-    start: Plan | None = None,
+    start: Plan | StochasticResult | None = None,
     **options: Unpack[RunOptions],
 ) -> StochasticResult:
     """Benders decomposition of a two-stage program with nonlinear, continuous recourse. It needs only an LP solver.

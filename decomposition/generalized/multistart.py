@@ -32,7 +32,7 @@ class MultiStart:
         self._best: StochasticResult | None = None
         self._counts: Counter[str] = Counter()
 
-    def solve(self, starts: int, start: Plan | None) -> StochasticResult:
+    def solve(self, starts: int, start: Plan | StochasticResult | None) -> StochasticResult:
         first, run = self._first, self._run
         if self._corner(np.zeros(first.size)) is None:
             return conclude(self._method, run, first.sign, infeasible=True)
@@ -71,7 +71,7 @@ class MultiStart:
             ends = np.array([self._corner(unit), self._corner(-unit)], dtype=float)
             self._widths[column] = max(np.ptp(ends[:, column]), 1e-9)
 
-    def _starts(self, count: int, start: Plan | None) -> Iterator[Floats]:
+    def _starts(self, count: int, start: Plan | StochasticResult | None) -> Iterator[Floats]:
         """Different random corners of the first stage and, without integers, now and then a point between two."""
         random, first = np.random.default_rng(self._run.seed), self._first
         if start is not None:

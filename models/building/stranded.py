@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from resilopt.data.network import Flags
-from resilopt.decomposition.result import listing
 from resilopt.models.building.equilibrium import equilibrium
 from resilopt.models.building.inputs import BuildingInputs
 from resilopt.models.building.plan import Plan
 from resilopt.models.method import Outcome
+from resilopt.solvers.errors import listing
 
 _MOST_NAMED = 50
 
@@ -22,11 +22,12 @@ def stranded(inputs: BuildingInputs, available: Flags) -> list[str]:
         for area in () if flow.feasible else flow.trapped_areas():
             rooms = [inputs.network.node_ids[room] for room in emergency.rooms if area[room]]
             reached = area[emergency.refuge_vertex] & available & (emergency.capacity > 0)
-            where = f"room{'s' * (len(rooms) > 1)} {listing(rooms, _MOST_NAMED)}"
+            where = f"room{'s' * (len(rooms) > 1)} {listing(map(repr, rooms), _MOST_NAMED)}"
             if reached.any():
                 trouble = (
                     f"the {emergency.occupants[area].sum():g} people in {where} can reach only "
-                    f"{emergency.capacity[reached].sum():g} places, in {listing(inputs.names(reached), _MOST_NAMED)}"
+                    f"{emergency.capacity[reached].sum():g} places, "
+                    f"in {listing(map(repr, inputs.names(reached)), _MOST_NAMED)}"
                 )
             else:
                 trouble = f"there is no way from {where} to any refuge"

@@ -21,8 +21,7 @@ from resilopt.models.emergency.schedule import (
 from resilopt.models.method import Score
 from resilopt.models.names import named_positions
 from resilopt.solvers import UsageError
-
-_MOST_NAMED = 12
+from resilopt.solvers.errors import listing
 
 
 def plan_in(inputs: EmergencyInputs, model: pyo.ConcreteModel) -> Schedule:
@@ -75,7 +74,7 @@ def score(inputs: EmergencyInputs, schedule: Schedule) -> Score:
         summary |= {"finish_standard_deviation": finishes.std(), "finish_p95": np.percentile(finishes, 95)}
     violations = []
     if (stranded := inputs.cut_off & np.isinf(reached)).any():
-        violations.append(f"These nodes stay cut off: {_some(inputs, stranded)}.")
+        violations.append(f"These nodes stay cut off: {listing(_nodes(inputs, stranded))}.")
     if (busy := sum(map(bool, schedule))) > inputs.settings.crews:
         violations.append(f"The plan needs {busy} crews, and there are {inputs.settings.crews}.")
     return Score(finish, summary, tables, _notes(inputs), violations)
@@ -105,7 +104,7 @@ def _cut_off_table(inputs: EmergencyInputs, schedule: Schedule, reached: Floats)
 def _notes(inputs: EmergencyInputs) -> list[str]:
     settings, notes = inputs.settings, []
     if inputs.unreachable.any():
-        nodes = _some(inputs, inputs.unreachable)
+        nodes = listing(_nodes(inputs, inputs.unreachable))
         notes.append(f"These nodes reach no emergency node even in the intact network, and are left out: {nodes}.")
     if inputs.groups and "crews" not in settings.model_fields_set:
         notes.append(f"The number of crews was not given; {settings.crews} are assumed.")
@@ -119,8 +118,3 @@ def _notes(inputs: EmergencyInputs) -> list[str]:
 
 def _nodes(inputs: EmergencyInputs, flags: Flags) -> list[str]:
     return list(compress(inputs.road.network.node_ids, flags))
-
-
-def _some(inputs: EmergencyInputs, flags: Flags) -> str:
-    names = _nodes(inputs, flags)
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else "")

@@ -13,6 +13,7 @@ from resilopt.models.protection.plan import Plan, no_action, violations
 from resilopt.models.protection.profile import profile_measures
 from resilopt.models.protection.recourse import Operation, Recourse, offer_of
 from resilopt.solvers import Run
+from resilopt.solvers.errors import listing
 
 _NOISE = 1e-9
 _MOST_NAMED = 20
@@ -106,8 +107,5 @@ def _pairs(inputs: ProtectionInputs, operation: Operation) -> pd.DataFrame:
 def _unserved(pairs: pd.DataFrame) -> list[str]:
     cut_off = pairs[~pairs["has_route"]]
     names = [f"{origin} to {end}" for origin, end in zip(cut_off["origin"], cut_off["destination"], strict=True)]
-    more = f" and {len(names) - _MOST_NAMED} more (see the table pairs)" if len(names) > _MOST_NAMED else ""
-    note = (
-        f"Even the intact network has no route for {', '.join(names[:_MOST_NAMED])}{more}. That demand is served zero."
-    )
+    note = f"Even the intact network has no route for {listing(names, _MOST_NAMED)}. That demand is served zero."
     return [note] if names else []

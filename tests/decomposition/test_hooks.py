@@ -103,6 +103,18 @@ def test_a_masters_auxiliary_integers_count():
     assert "passed over" in result.notes[0]
 
 
+def test_an_earlier_result_is_the_first_plan_tried():
+    earlier, tried = integer_l_shaped(program(), master=master(), evaluator=repaired, limit=48, gap=None), []
+
+    def evaluator(scenario, plan):
+        tried.append(dict(plan))
+        return repaired(scenario, plan)
+
+    integer_l_shaped(program(), master=master(), evaluator=evaluator, limit=48, start=earlier)
+    assert tried[0] == earlier.first_stage
+    assert earlier.objective == pytest.approx(best())
+
+
 def test_ctrl_c_returns_the_start_and_a_valid_bound():
     start = {"teams": 6, "crane": 0}
 
