@@ -4,6 +4,8 @@ A pair falls short of its intact flow by at least what a cut lacks: shortfall + 
 large link would fill that, but a repair is done or not, so the inequality can be tightened by mixed-integer rounding.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
@@ -11,70 +13,95 @@ from resilopt.data.flow_kernel import tree_depths
 from resilopt.data.network import Floats, Ints
 
 
-@njit(cache=True)
+class Tree(NamedTuple):
+    """A Gomory-Hu tree, whose cuts go by the node below them. `path` is working space."""
+
+    parent: Ints
+    weight: Floats
+    depth: Ints
+    path: Ints
+
+
 def rounded_plane(
     parent: Ints, weight: Floats, ends: Ints, rise: Floats, done: Floats, counted: Ints, kind: Ints, intact: Floats
 ) -> tuple[float, Floats]:
-    """(constant, slopes), from the Gomory-Hu tree at `done`. Each pair takes its lowest cut after rounding.
+    """(constant, slopes), from the tree at `done`. Each pair takes its lowest cut after rounding.
 
     Job j adds `rise[j]` to the capacity between `ends[j]`. Counted pair (a, b) has the flow `intact[kind[a, b]]`.
     """
-    depth, path = tree_depths(parent), np.zeros(len(parent), dtype=np.int64)
-    rises = np.zeros((len(parent), len(done)))
-    for job in range(len(done)):
-        for step in range(_fill_path(parent, weight, depth, ends[job, 0], ends[job, 1], path)):
-            rises[path[step], job] = rise[job]
-    base = weight - (rises * done).sum(axis=1)
-    shortfalls, pairs = np.full((len(parent), len(intact)), -1.0), np.zeros((len(parent), len(intact)))
-    constant, slopes = 0.0, np.zeros(len(done))
+    tree, rises = Tree(parent, weight, tree_depths(parent), np.zeros_like(parent)), np.zeros((len(parent), len(done)))
+    for job, (one, other) in enumerate(ends.tolist()):
+        rises[tree.path[: _fill_path(tree, one, other)], job] = rise[job]
+    lack, slopes = intact - (weight - rises @ done)[:, None], np.zeros(len(done))
+    height = _choose_cuts(tree, counted, kind, intact, lack, rises, done, slopes)
+    return float(height - slopes @ done), slopes
+
+
+@njit(cache=True)
+def _choose_cuts(
+    tree: Tree, counted: Ints, kind: Ints, intact: Floats, lack: Floats, rises: Floats, done: Floats, slopes: Floats
+) -> float:
+    """The plane's height at `done`. Its slopes are added to `slopes`. `lack` is by cut and kind of pair."""
+    shortfalls, pairs, height = np.full(lack.shape, -1.0), np.full(lack.shape, 0.0), 0.0
     for one in range(len(counted)):
         for other in range(one):
             flow, worst, most = kind[one, other], -1, 0.0
-            for step in range(_fill_path(parent, weight, depth, counted[one], counted[other], path)):
-                cut = path[step]
+            for step in range(_fill_path(tree, counted[one], counted[other])):
+                cut = tree.path[step]
                 if shortfalls[cut, flow] < 0:
-                    shortfalls[cut, flow] = _add_rounded(intact[flow] - base[cut], rises[cut], done, 0.0, slopes)
+                    shortfalls[cut, flow] = _add_rounded(lack[cut, flow], rises[cut], done, 0.0, slopes)
                 if shortfalls[cut, flow] > most:
                     worst, most = cut, shortfalls[cut, flow]
-            constant += 2 * (intact[flow] - most)
+            height += 2 * (intact[flow] - most)
             pairs[worst, flow] += 2 * (worst >= 0)
-    for cut, flow in np.argwhere(pairs):
-        _add_rounded(intact[flow] - base[cut], rises[cut], done, pairs[cut, flow], slopes)
-    return constant - (slopes * done).sum(), slopes
+    for cut, flow in np.ndindex(pairs.shape):
+        if pairs[cut, flow]:
+            _add_rounded(lack[cut, flow], rises[cut], done, pairs[cut, flow], slopes)
+    return height
 
 
 @njit(cache=True)
-def _add_rounded(lack: float, rises: Floats, done: Floats, times: float, slopes: Floats) -> float:
+def _add_rounded(lack: float, rise: Floats, done: Floats, times: float, slopes: Floats) -> float:
     """The shortfall at `done` by the strongest rounding, whose slopes are added to `slopes` this many times.
 
-    Each try counts the jobs from some share on as done, and rounds in units of one job's rise.
+    Each try counts the jobs from some share on as done, and rounds in units of one job's rise or of the whole lack.
     """
     if lack <= 0:
         return 0.0
-    jobs = np.flatnonzero(rises)
-    rise, share = rises[jobs], done[jobs]
-    most, best, trial = lack - (rise * share).sum(), rise.copy(), rise.copy()
-    for least_share in np.append(share, np.inf):
-        left = lack - rise[share >= least_share].sum()
-        for unit in rise:
-            rest = left - unit * np.floor(left / unit)
-            shortfall = rest * np.ceil(left / unit)
-            for job in range(len(jobs)):
-                is_done = share[job] >= least_share
-                change = -rise[job] if is_done else rise[job]
-                units = np.floor(change / unit)
-                trial[job] = abs(rest * units + min(rest, change - unit * units))
-                shortfall -= trial[job] * (share[job] - is_done)
+    jobs = [job for job in range(len(rise)) if rise[job] > 0]
+    most, best = 0.0, (0.0, 0.0, 0.0)
+    for place in range(len(jobs) + 1):
+        least_share, left = done[jobs[place]] if place < len(jobs) else np.inf, lack
+        for job in jobs:
+            left -= rise[job] * (done[job] >= least_share)
+        for choice in range(len(jobs) + 1):
+            unit = rise[jobs[choice]] if choice < len(jobs) else lack
+            units = np.ceil(left / unit)
+            rest = left - unit * (units - 1)
+            shortfall = rest * units
+            for job in jobs:
+                is_done = done[job] >= least_share
+                shortfall -= _slope(rise[job], is_done, unit, rest) * (done[job] - is_done)
             if shortfall > most:
-                most, best = shortfall, trial.copy()
-    if most > 0:
-        slopes[jobs] += times * best
-    return float(max(most, 0.0))
+                most, best = shortfall, (least_share, unit, rest)
+    for job in jobs:
+        if most > 0:
+            slopes[job] += times * _slope(rise[job], done[job] >= best[0], best[1], best[2])
+    return most
 
 
 @njit(cache=True)
-def _fill_path(parent: Ints, weight: Floats, depth: Ints, one: int, other: int, path: Ints) -> int:
-    """List the tree's cuts that part two nodes, each by the node below it, and return their number."""
+def _slope(rise: float, is_done: bool, unit: float, rest: float) -> float:
+    """A job's rounded coefficient. With `rest` a whole unit it is the rise itself."""
+    change = -rise if is_done else rise
+    units = np.floor(change / unit)
+    return float(abs(rest * units + min(rest, change - unit * units)))
+
+
+@njit(cache=True)
+def _fill_path(tree: Tree, one: int, other: int) -> int:
+    """List the cuts that part two nodes in `path`, and return their number."""
+    parent, weight, depth, path = tree
     count = 0
     while one != other:
         if depth[one] < depth[other]:
