@@ -57,7 +57,7 @@ def extended(goal: Goal, sums: Sums, start: float, end: float, level: float) -> 
 @njit(cache=True)
 def _expm1(x: float) -> float:
     """For small x, the series is exact to rounding and several times faster."""
-    if x > 0.03:
+    if abs(x) > 0.03:
         return math.expm1(x)
     return x + x * x * (1 / 2 + x / 6 + x * x * (1 / 24 + x / 120 + x * x * (1 / 720 + x / 5040 + x * x / 40320)))
 

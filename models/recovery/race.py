@@ -14,7 +14,7 @@ from resilopt.models.recovery.search import SECOND, Search, Valued
 
 _ROUNDS, _MOST_RUNNERS, _MOST_STARTS, _FEWEST_STEPS = 6, 32, 200, 15
 _MOVES_PER_PAIR = 3  # of jobs, in the briefest annealing that tells a good start from a poor one
-_SLICE, _STAGES = 0.1 * SECOND, 16
+_BRIEFEST, _SLICE, _STAGES = 0.003 * SECOND, 0.1 * SECOND, 16
 # Temperatures, as shares of a move's usual rise.
 _HEATS, _LONE_HEATS, _LAST_HEAT = (0.1, 1.0, 0.3), (0.02, 0.1, 0.005), 0.02
 # By the share of a cooling that has passed.
@@ -29,7 +29,8 @@ def improve(search: Search, effort: float, bound: float | None = None) -> None:
     rises = search.walk(search.order.copy(), 0.0, min(effort / 200, _SLICE), _grace(search), _STRICTNESS[0])[1]
     rises = rises[rises > 1e-12 * search.value]
     usual = float(np.median(rises)) if len(rises) else 0.0
-    briefest = _MOVES_PER_PAIR * count**2 * move_effort(search.setting.durations, search.setting.schedule.busy)
+    move = move_effort(search.setting.durations, search.setting.schedule.busy)
+    briefest = max(_MOVES_PER_PAIR * count**2 * move, _BRIEFEST)
     runners = int(np.clip(effort / (_ROUNDS * briefest), 1, _MOST_RUNNERS))
     field, heats = _starts(search, effort / 10), _HEATS if runners > 1 else _LONE_HEATS
     for number, size in enumerate(np.geomspace(runners, min(runners, 2), _ROUNDS).round().astype(int)):
@@ -37,10 +38,8 @@ def improve(search: Search, effort: float, bound: float | None = None) -> None:
         for turn in range(size):
             if _settled(search, bound) or search.effort > until:
                 return
-            place, heat = (
-                turn % len(field),
-                _LAST_HEAT if number == _ROUNDS - 1 else heats[(turn + number) % len(heats)],
-            )
+            place = turn % len(field)
+            heat = _LAST_HEAT if number == _ROUNDS - 1 else heats[(turn + number) % len(heats)]
             annealed = _annealed(search, field[place].order.copy(), heat, usual, length, bound)
             field[place] = _best_distinct([field[place], *annealed])[0]
 

@@ -18,6 +18,7 @@ SECOND = 1e9
 """The effort of about a second."""
 _DOUBT = 0.03  # APMF is not supermodular, so a move's first judgement can be too harsh
 _RATIO_STEPS = 60
+_CALL_EFFORT = 50_000  # what Python adds to a call of the evaluator
 
 
 class Valued(NamedTuple):
@@ -62,6 +63,7 @@ class Search:
         orders, before = np.ascontiguousarray(np.atleast_2d(orders)), self.effort
         results = values_of(self.setting, self.kernel, orders)
         self.chain_effort = max(self.chain_effort, (self.effort - before) / len(orders))
+        self.setting.memory.effort[0] += _CALL_EFFORT
         values = np.where(results[:, 1] <= self.goal.deadline, results[:, 0], np.inf)
         if values.min() < self.value:
             self.order, self.value = orders[values.argmin()].copy(), float(values.min())

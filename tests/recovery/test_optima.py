@@ -129,5 +129,5 @@ def test_the_race_finds_the_optimum_without_the_proof(seed, twist):
     for objective in OBJECTIVES:
         search = new_search(Recovery(case, objective=objective, **settings)._inputs, Run())
         search.offer(np.arange(search.jobs.free))
-        improve(search, 5e6)
+        improve(search, 4e7)
         assert search.value == pytest.approx(schedules[column_of(objective)].min(), rel=1e-10)

@@ -194,6 +194,16 @@ def test_auto_beyond_proof_repeats_beats_the_ga_and_has_a_close_bound(monkeypatc
     assert 0.85 * first.objective < first.bound < first.objective <= problem.solve(method="ga").objective * (1 + 1e-12)
 
 
+def test_auto_finds_the_best_first_route_whatever_its_seed(monkeypatch):
+    """Here, annealing from the best order by ratios alone ends up to 3 % too high."""
+    monkeypatch.setattr(auto, "_USUAL_EFFORT", 5e8)
+    monkeypatch.setattr(auto, "relaxation_bound", lambda *_: None)
+    problem = Recovery(geometric_case(40, 80, 55, seed=20), crews=3, metric="apmf", theta=0.01)
+    bred = min(problem.solve(method="ga", seed=seed).objective for seed in range(2))
+    losses = [problem.solve(seed=seed).objective for seed in range(3)]
+    assert max(losses) < min(bred, 1.002 * min(losses))
+
+
 def test_a_network_too_slow_to_search_still_gets_a_sensible_order(monkeypatch):
     problem = Recovery(geometric_case(20, 40, 20), crews=3, metric="apmf")
     searched = problem.solve(method="ga").objective
