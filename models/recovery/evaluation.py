@@ -7,7 +7,7 @@ from numba import njit
 
 from resilopt.data.network import Floats, Ints
 from resilopt.models.recovery.dispatch import Jobs, dispatch, dispatch_plainly
-from resilopt.models.recovery.measures import TRT, Goal, curve_sums, felt_end, felt_measure
+from resilopt.models.recovery.measures import TRT, Goal, curve_sums, felt_measure, last_tick
 from resilopt.models.recovery.service_kernel import Kernel, fill_levels
 
 _MOST_MEMORY_BITS = 20
@@ -85,9 +85,10 @@ def value_of(setting: Setting, kernel: Kernel, order: Ints, gains: Floats, worth
                 if exact:
                     _learn(memory, kernel, sequence, keys, levels)
             sums, last = curve_sums(goal, finish, sequence, levels, jobs.ticks)
-            value, end = value + felt_measure(goal, sums, last) / len(durations), max(end, last)
+            overtime = _overtime(finish, sequence, last_tick(goal, jobs.ticks)) / jobs.ticks
+            value += (felt_measure(goal, sums, last) + goal.strictness * goal.penalty * overtime) / len(durations)
+            end = max(end, last)
         memory.effort[0] += move_effort(durations, busy)
-        value += goal.penalty * max(0.0, felt_end(goal, end) - felt_end(goal, goal.deadline))
         if not guessed or value > worth_knowing:
             break
     return value, end
@@ -118,6 +119,15 @@ def _sort_by_finish(free: int, finish: Floats, sequence: Ints) -> None:
             sequence[place] = sequence[place - 1]
             place -= 1
         sequence[place] = job
+
+
+@njit(cache=True)
+def _overtime(finish: Floats, sequence: Ints, deadline: float) -> float:
+    """Summed over the jobs, so that a search sees each crew's progress and not only the last one's."""
+    total, place = 0.0, len(sequence) - 1
+    while place >= 0 and finish[sequence[place]] > deadline:
+        total, place = total + finish[sequence[place]] - deadline, place - 1
+    return total
 
 
 @njit(cache=True)

@@ -16,6 +16,7 @@ _FITS, _CANNOT, _UNDECIDED = range(3)
 _MOST_SUMS = 200_000
 _MOST_TABLE = 20_000_000
 _NODE_EFFORT = 100
+_TAILS, _NODES_PER_TAIL = 30, 5000
 
 
 def quick_bound(jobs: Jobs) -> float:
@@ -46,10 +47,43 @@ def least_makespan(jobs: Jobs, run: Run, effort: float) -> tuple[Ints, float]:
             top = min(upper - 1, (lower + end) // 2 - 1 if verdict == _UNDECIDED else top)
             end = (lower + top + 1) // 2
         nodes = min(4 * nodes, 10**7)
+    return by_size[_by_start(sizes, crew, opens)], lower * jobs.grid
+
+
+def ending_by(jobs: Jobs, order: Ints, deadline: float) -> tuple[Ints | None, float]:
+    """An order that ends by this tick, with as few of the last jobs as possible shared out anew; and the effort."""
+    sizes, (opens, closes) = np.round(jobs.duration[order] / jobs.grid).astype(np.int64), _shifts(jobs)
+    shifts = (np.minimum(closes, deadline // jobs.grid) - opens).clip(min=0)
+    crew, effort = _in_turn(sizes, opens, closes), 0.0
+    for kept in len(order) - np.unique(np.geomspace(1, len(order), _TAILS).round().astype(int)):
+        room = (shifts - np.bincount(crew[:kept], sizes[:kept], len(opens))).astype(np.int64)
+        if room.min() < 0:
+            continue
+        tail = kept + np.argsort(-sizes[kept:], kind="stable")
+        verdict, packing = _pack(sizes[tail], room.copy(), _NODES_PER_TAIL)
+        nodes = _NODES_PER_TAIL if verdict == _UNDECIDED else _NODES_PER_TAIL // 10
+        effort += min(len(tail) * room.max(), _MOST_TABLE) + nodes * _NODE_EFFORT
+        if verdict == _FITS:
+            crew[tail] = packing
+            return order[_by_start(sizes, crew, opens)], effort
+    return None, effort
+
+
+def _by_start(sizes: Ints, crew: Ints, opens: Floats) -> Ints:
+    """The jobs by their start, if each crew takes its own in turn."""
     start = np.zeros(len(sizes))
     for one, opening in enumerate(opens):
         start[crew == one] = opening + np.cumsum(sizes[crew == one]) - sizes[crew == one]
-    return by_size[np.argsort(start, kind="stable")], lower * jobs.grid
+    return np.argsort(start, kind="stable")
+
+
+def _in_turn(sizes: Ints, opens: Floats, closes: Floats) -> Ints:
+    """Each job goes to the crew that is free first, of those that stay long enough."""
+    crew, ends = np.zeros(len(sizes), dtype=np.int64), opens.copy()
+    for job, size in enumerate(sizes):
+        crew[job] = np.argmin(np.where(ends + size <= closes, ends, np.inf))
+        ends[crew[job]] += size
+    return crew
 
 
 def _shifts(jobs: Jobs) -> tuple[Floats, Floats]:
@@ -68,10 +102,8 @@ def _end(sizes: Ints, crew: Ints, opens: Floats) -> int:
 
 def _balanced(sizes: Ints, opens: Floats, closes: Floats, lower: int, run: Run) -> Ints:
     """Longest job to the crew that is free first; then pairs of crews share their jobs out anew, evenly."""
-    crew, ends, random = np.zeros(len(sizes), dtype=np.int64), opens.copy(), np.random.default_rng(run.seed)
-    for job, size in enumerate(sizes):
-        crew[job] = np.argmin(np.where(ends + size <= closes, ends, np.inf))
-        ends[crew[job]] += size
+    crew, random = _in_turn(sizes, opens, closes), np.random.default_rng(run.seed)
+    ends = opens + np.bincount(crew, sizes, len(opens))
     for turn in range(min(3000, 5 * len(sizes) ** 2) if len(opens) > 1 else 0):
         end = _end(sizes, crew, opens)
         if end <= lower or run.stopped:

@@ -20,7 +20,7 @@ NO_SUMS: Sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 class Goal(NamedTuple):
     """`rate` is log(1 + θ). A schedule that ends after `deadline` does not count; the search charges it `penalty`.
 
-    To the search, differences between ends before `grace` count only for the share `strictness`.
+    `strictness` scales that charge. Below 1, it also scales what an end before `grace` gains.
     """
 
     kind: int
@@ -101,14 +101,15 @@ def measure(goal: Goal, sums: Sums, end: float) -> float:
 
 
 @njit(cache=True)
-def felt_end(goal: Goal, end: float) -> float:
-    return max(end, goal.grace - goal.strictness * (goal.grace - end))
+def last_tick(goal: Goal, ticks: float) -> float:
+    """The deadline in whole ticks, safe from rounding."""
+    return float(np.floor(goal.deadline * ticks + 0.25))
 
 
 @njit(cache=True)
 def felt_measure(goal: Goal, sums: Sums, end: float) -> float:
-    """`measure`, with the interest or the weight on TRT running on to the end as it is felt."""
-    value, delay = measure(goal, sums, end), felt_end(goal, end) - end
+    """`measure`, with the interest or the weight on TRT running on towards `grace`."""
+    value, delay = measure(goal, sums, end), max(0.0, 1 - goal.strictness) * max(0.0, goal.grace - end)
     if goal.kind == LOSS:
         return value + value * _expm1(goal.rate * delay)
     return value + goal.trt_weight * delay * (goal.kind == WEIGHTED)

@@ -4,21 +4,24 @@ Good schedules can differ in which of several routes opens first, and annealing 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from resilopt.data.network import Ints
 from resilopt.models.recovery.evaluation import move_effort
+from resilopt.models.recovery.makespan import ending_by
+from resilopt.models.recovery.measures import last_tick
 from resilopt.models.recovery.search import SECOND, Search, Valued
 
 _ROUNDS, _MOST_RUNNERS, _MOST_STARTS, _FEWEST_STEPS = 6, 32, 200, 15
 _MOVES_PER_PAIR = 3  # of jobs, in the briefest annealing that tells a good start from a poor one
 _BRIEFEST, _SLICE, _STAGES = 0.003 * SECOND, 0.1 * SECOND, 16
 # Temperatures, as shares of a move's usual rise.
-_HEATS, _LONE_HEATS, _LAST_HEAT = (0.1, 1.0, 0.3), (0.02, 0.1, 0.005), 0.02
+_HEATS, _LONE_HEATS, _LAST_HEAT, _FIRM_HEAT = (0.1, 1.0, 0.3), (0.02, 0.1, 0.005), 0.02, 0.05
 # By the share of a cooling that has passed.
-_PHASES, _COOLED, _STRICTNESS = (0.0, 0.55, 0.9, 1.0), (3e-3, 1e-3, 2e-4), (1e-3, 1e-3, 1.0, 1.0)
+_PHASES, _COOLED = (0.0, 0.55, 0.9, 1.0), (3e-3, 1e-3, 2e-4)
+_LENIENT, _FIRM = (1e-3, 1e-3, 1.0, 1.0), (1e3, 1e3, 1e3, 1e3)
 
 
 def improve(search: Search, effort: float, bound: float | None = None) -> None:
@@ -26,7 +29,7 @@ def improve(search: Search, effort: float, bound: float | None = None) -> None:
     count, until = search.jobs.free, search.effort + effort
     if count < 2 or effort < search.chain_effort or _settled(search, bound):
         return
-    rises = search.walk(search.order.copy(), 0.0, min(effort / 200, _SLICE), _grace(search), _STRICTNESS[0])[1]
+    rises = search.walk(search.order.copy(), 0.0, min(effort / 200, _SLICE), _grace(search), _LENIENT[0])[1]
     rises = rises[rises > 1e-12 * search.value]
     usual = float(np.median(rises)) if len(rises) else 0.0
     move = move_effort(search.setting.durations, search.setting.schedule.busy)
@@ -40,8 +43,7 @@ def improve(search: Search, effort: float, bound: float | None = None) -> None:
                 return
             place = turn % len(field)
             heat = _LAST_HEAT if number == _ROUNDS - 1 else heats[(turn + number) % len(heats)]
-            annealed = _annealed(search, field[place].order.copy(), heat, usual, length, bound)
-            field[place] = _best_distinct([field[place], *annealed])[0]
+            field[place] = _after_turn(search, field[place], heat, usual, length, bound)
 
 
 def _starts(search: Search, effort: float) -> list[Valued]:
@@ -53,22 +55,39 @@ def _starts(search: Search, effort: float) -> list[Valued]:
     return starts
 
 
-def _annealed(
-    search: Search, order: Ints, heat: float, usual: float, effort: float, bound: float | None
-) -> list[Valued]:
-    """The best order of each stage of a cooling.
+def _after_turn(
+    search: Search, runner: Valued, heat: float, usual: float, effort: float, bound: float | None
+) -> Valued:
+    """The runner after one more annealing.
 
     Any move changes how evenly the crews end. Where that counts, it drowns a move's own worth, though the last jobs
-    can mend it at little cost. So a slightly late end counts for little until the temperature is low.
+    can mend it at little cost. So a slightly late end counts for little until the temperature is low. Few orders meet
+    a tight deadline, so the last jobs are then packed to meet it, and a second annealing holds to it.
     """
-    met, grace = [], _grace(search)
-    stages = np.linspace(0, 1, max(_STAGES, math.ceil(effort / _SLICE)))
-    heats = np.exp(np.interp(stages, _PHASES, np.log([heat, *_COOLED])))
-    for temperature, strictness in zip(heats, np.exp(np.interp(stages, _PHASES, np.log(_STRICTNESS))), strict=True):
-        if _settled(search, bound):
-            break
-        met.append(search.walk(order, usual * temperature, effort / len(stages), grace, strictness)[0])
-    return met
+
+    def cool(order: Ints, heat: float, strictness: Sequence[float], effort: float) -> Iterator[Valued]:
+        stages, grace = np.linspace(0, 1, max(_STAGES, math.ceil(effort / _SLICE))), _grace(search)
+        heats, weights = (np.exp(np.interp(stages, _PHASES, np.log(one))) for one in ([heat, *_COOLED], strictness))
+        for temperature, weight in zip(usual * heats, weights, strict=True):
+            yield search.walk(order, temperature, effort / len(stages), grace, weight)[0]
+            if _settled(search, bound):
+                return
+
+    order = runner.order.copy()
+    if search.goal.deadline == math.inf:
+        return _best_distinct([runner, *cool(order, heat, _LENIENT, effort)])[0]
+    met = [runner, *cool(order, heat, _LENIENT, 0.6 * effort)]
+    met += cool(_in_time(search, order), _FIRM_HEAT, _FIRM, 0.4 * effort)
+    return _best_distinct([one for one in met if search.meets_deadline(one.order)] or met)[0]
+
+
+def _in_time(search: Search, order: Ints) -> Ints:
+    """The order, repacked if it is late; or the search's best, if that fails."""
+    if search.meets_deadline(order):
+        return order
+    packed, effort = ending_by(search.jobs, order, last_tick(search.goal, search.jobs.ticks))
+    search.spend(effort)
+    return packed if packed is not None and search.meets_deadline(packed) else search.order.copy()
 
 
 def _grace(search: Search) -> float:

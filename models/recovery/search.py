@@ -53,6 +53,12 @@ class Search:
     def effort(self) -> float:
         return float(self.setting.memory.effort[0])
 
+    def spend(self, effort: float) -> None:
+        self.setting.memory.effort[0] += int(effort)
+
+    def meets_deadline(self, order: Ints) -> bool:
+        return bool(self.jobs.finishes(order).max() / self.jobs.ticks <= self.goal.deadline)
+
     def aim(self, goal: Goal, run: Run, *starts: Ints) -> None:
         """Turn to another goal, keeping what is known of the network."""
         self.setting, self.run, self.value = self.setting._replace(goal=goal), run, math.inf
@@ -63,7 +69,7 @@ class Search:
         orders, before = np.ascontiguousarray(np.atleast_2d(orders)), self.effort
         results = values_of(self.setting, self.kernel, orders)
         self.chain_effort = max(self.chain_effort, (self.effort - before) / len(orders))
-        self.setting.memory.effort[0] += _CALL_EFFORT
+        self.spend(_CALL_EFFORT)
         values = np.where(results[:, 1] <= self.goal.deadline, results[:, 0], np.inf)
         if values.min() < self.value:
             self.order, self.value = orders[values.argmin()].copy(), float(values.min())

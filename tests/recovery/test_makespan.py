@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -46,3 +46,26 @@ def test_packing_alone_matches_every_assignment(seed, monkeypatch):
 def test_many_short_jobs_do_not_hide_the_proof_that_rests_on_the_long_ones():
     result = problem([300, 290, 280, 270, *np.linspace(0.4, 3, 50).round(1)], crews=3).solve()
     assert (result.objective, result.bound) == (550, 550)
+
+
+def test_the_soonest_end_costs_little_service():
+    """Only 0.02 months are spare in all, but the last repairs can absorb that, so the loss barely rises."""
+    case = load_case("example:thirty-node")
+    unhurried = Recovery(case, objective="loss", crews=4).solve()
+    for seed in range(3):
+        result = Recovery(case, objective="trt", crews=4).solve(seed=seed)
+        assert result.objective == pytest.approx(20.97)
+        assert unhurried.bound < result.summary["loss"] < 1.03 * unhurried.objective
+
+
+@pytest.mark.parametrize("crews", [{"crews": 3}, {"crews": (1, 3), "crew_changes": (7,)}])
+def test_any_order_is_repacked_to_end_soonest_and_no_sooner(crews):
+    random = np.random.default_rng(0)
+    for _ in range(10):
+        jobs = problem(random.integers(1, 30, 6), **crews)._inputs.jobs
+        soonest = min(jobs.finishes(np.array(order)).max() for order in permutations(range(6)))
+        order = random.permutation(6)
+        assert jobs.finishes(makespan.ending_by(jobs, order, soonest)[0]).max() == soonest
+        assert makespan.ending_by(jobs, order, soonest - 1)[0] is None
+        kept = makespan.ending_by(jobs, order, jobs.latest_end())[0]
+        assert (jobs.finishes(kept) == jobs.finishes(order)).all()
