@@ -1,10 +1,11 @@
-"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. Five to six minutes."""
+"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. About 17 minutes."""
 
 import argparse
 import math
 import time
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import igraph  # type: ignore[import-untyped]
@@ -24,7 +25,6 @@ from resilopt.models.recovery.service import FlowService
 # Chang's twelve classes as (nodes, links, damaged), at the middle of each range of damage.
 CLASSES = [(nodes, 2 * nodes, nodes - 5 + more) for nodes in (20, 30, 40, 50) for more in (0, 10, 20)]
 CHANGS_SETTINGS: dict[str, Any] = {"metric": "apmf", "objective": "loss", "theta": 0.01, "crews": 3}
-HURRIED = 0.5
 MOST_PEER_SECONDS = 40
 Row = dict[str, Any]
 
@@ -83,23 +83,23 @@ def best_within(problem: Recovery, method: str, seconds: float) -> float:
     return best
 
 
-def class_rows(classes: list[tuple[int, int, int]], seconds: float) -> Iterator[Row]:
-    for seed, size in enumerate(classes):
+def class_rows(classes: list[tuple[int, int, int]], first_seed: int, ratio: float) -> Iterator[Row]:
+    """The time of `auto` includes its bound."""
+    for seed, size in enumerate(classes, first_seed):
         problem = Recovery(geometric_case(*size, seed=seed), **CHANGS_SETTINGS)
-        hurried, full = problem.solve(time_limit=seconds), problem.solve()
-        loss = hurried.summary["loss"]
-        peers = {method: best_within(problem, method, 10 * hurried.seconds) for method in ("ga", "pso")}
+        result = problem.solve()
+        loss = result.summary["loss"]
+        peers = {method: best_within(problem, method, ratio * result.seconds) for method in ("ga", "pso")}
         yield {
             "nodes/links/damaged": "/".join(map(str, size)),
-            "hurried auto: s": hurried.seconds,
-            "hurried auto: loss": loss,
+            "auto: s (guide 10)": result.seconds,
+            "auto: loss": loss,
+            "proven gap %": 100 * (result.gap or 0.0),
             **{
-                f"{method}, 10× time: % more": round(100 * (value / loss - 1), 3) + 0 for method, value in peers.items()
+                f"{method}, {ratio:g}× time: % more": round(100 * (value / loss - 1), 4) + 0
+                for method, value in peers.items()
             },
             "at least as good (target)": "yes" if loss <= min(peers.values()) * (1 + 1e-9) else "NO",
-            "default auto: s (guide 10)": full.seconds,
-            "default auto: loss": full.objective,
-            "proven gap %": 100 * (full.gap or 0.0),
         }
 
 
@@ -163,11 +163,13 @@ def scale_rows(size: tuple[int, int, int], network: str) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run at toy size")
-    quick = parser.parse_args().quick
-    for metric in ("apmf", "tipw"):  # compile first
-        Recovery(geometric_case(8, 12, 6), metric=metric, crews=2).solve()
+    parser.add_argument("--seed", type=int, default=0, help="of the first size class's network; the others count on")
+    options = parser.parse_args()
+    quick = options.quick
+    for metric, damaged in product(("apmf", "tipw"), (6, 18)):  # compile first: the proof, and the bound
+        Recovery(geometric_case(12, 20, damaged), metric=metric, crews=2).solve()
     print_table("APMF at 50 nodes and 100 links", apmf_rows(2 if quick else 20))
-    classes = class_rows(CLASSES[:1], 0.1) if quick else class_rows(CLASSES, HURRIED)
+    classes = class_rows(CLASSES[:1], options.seed, 0.1) if quick else class_rows(CLASSES, options.seed, 10)
     print_table("Loss of APMF (θ = 0.01, 3 crews): auto against GA and PSO on the same evaluator", classes)
     print_table("The smallest class: time to auto's quality", [networkx_ga_row(1 if quick else 120)])
     large = (20, 40, 8), "SiouxFalls/SiouxFalls_net.tntp"
