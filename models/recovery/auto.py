@@ -8,7 +8,7 @@ import pandas as pd
 from resilopt.data.network import Ints
 from resilopt.models.method import Outcome
 from resilopt.models.recovery.bounds import loss_bound_from, relaxation_bound
-from resilopt.models.recovery.enumeration import prove, within_reach
+from resilopt.models.recovery.enumeration import ALWAYS_UP_TO, prove, within_reach
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.makespan import least_makespan
 from resilopt.models.recovery.measures import LOSS, SRT, TRT, column_of
@@ -84,7 +84,9 @@ def _optimise(search: Search, effort: float) -> float | None:
             return bound
     search.try_ratios(effort / 5)
     small = within_reach(search)
-    improve(search, effort * min(1.0, jobs.free / _FULL_EFFORT_FROM) ** 2, bound)
+    # Where the proof runs to its end, the race only gives it a start.
+    racing = min(effort, _USUAL_EFFORT / 4) if small and jobs.free <= ALWAYS_UP_TO else effort
+    improve(search, racing * min(1.0, jobs.free / _FULL_EFFORT_FROM) ** 2, bound)
     if bound is not None and search.value <= bound:
         return bound
     return search.value if small and prove(search, effort) else bound

@@ -51,7 +51,10 @@ def least_makespan(jobs: Jobs, run: Run, effort: float) -> tuple[Ints, float]:
 
 
 def ending_by(jobs: Jobs, order: Ints, deadline: float) -> tuple[Ints | None, float]:
-    """An order that ends by this tick, with as few of the last jobs as possible shared out anew; and the effort."""
+    """The order with few of its last jobs shared out anew, or None; and the effort.
+
+    It ends by the `deadline`, in ticks, if nothing was set aside.
+    """
     sizes, (opens, closes) = np.round(jobs.duration[order] / jobs.grid).astype(np.int64), _shifts(jobs)
     shifts = (np.minimum(closes, deadline // jobs.grid) - opens).clip(min=0)
     crew, effort = _in_turn(sizes, opens, closes), 0.0

@@ -15,6 +15,7 @@ from resilopt.models.recovery.measures import last_tick
 from resilopt.models.recovery.search import SECOND, Search, Valued
 
 _ROUNDS, _MOST_RUNNERS, _MOST_STARTS, _FEWEST_STEPS = 6, 32, 200, 15
+_MOST_RACES = 20  # the most effort, in races with a full field
 _MOVES_PER_PAIR = 3  # of jobs, in the briefest annealing that tells a good start from a poor one
 _BRIEFEST, _SLICE, _STAGES = 0.003 * SECOND, 0.1 * SECOND, 16
 # Temperatures, as shares of a move's usual rise.
@@ -25,15 +26,16 @@ _LENIENT, _FIRM = (1e-3, 1e-3, 1.0, 1.0), (1e3, 1e3, 1e3, 1e3)
 
 
 def improve(search: Search, effort: float, bound: float | None = None) -> None:
-    """Spend this effort on the search's order, or less if it meets the `bound`."""
-    count, until = search.jobs.free, search.effort + effort
+    """Spend this effort on the search's order, or less if it meets the `bound` or the case is too small to use it."""
+    count, move = search.jobs.free, move_effort(search.setting.durations, search.setting.schedule.busy)
+    briefest = max(_MOVES_PER_PAIR * count**2 * move, _BRIEFEST)
+    effort = min(effort, _MOST_RACES * _ROUNDS * _MOST_RUNNERS * max(briefest, search.chain_effort))
+    until = search.effort + effort
     if count < 2 or effort < search.chain_effort or _settled(search, bound):
         return
     rises = search.walk(search.order.copy(), 0.0, min(effort / 200, _SLICE), _grace(search), _LENIENT[0])[1]
     rises = rises[rises > 1e-12 * search.value]
     usual = float(np.median(rises)) if len(rises) else 0.0
-    move = move_effort(search.setting.durations, search.setting.schedule.busy)
-    briefest = max(_MOVES_PER_PAIR * count**2 * move, _BRIEFEST)
     runners = int(np.clip(effort / (_ROUNDS * briefest), 1, _MOST_RUNNERS))
     field, heats = _starts(search, effort / 10), _HEATS if runners > 1 else _LONE_HEATS
     for number, size in enumerate(np.geomspace(runners, min(runners, 2), _ROUNDS).round().astype(int)):

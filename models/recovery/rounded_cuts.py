@@ -12,6 +12,9 @@ from numba import njit
 from resilopt.data.flow_kernel import tree_depths
 from resilopt.data.network import Floats, Ints
 
+_NOISE = 1e-13
+_FINEST_UNIT = 1e-3  # of a cut's size: finer rounding gains nothing, and magnifies the noise
+
 
 class Tree(NamedTuple):
     """A Gomory-Hu tree, whose cuts go by the node below them. `path` is working space."""
@@ -32,7 +35,8 @@ def rounded_plane(
     tree, rises = Tree(parent, weight, tree_depths(parent), np.zeros_like(parent)), np.zeros((len(parent), len(done)))
     for job, (one, other) in enumerate(ends.tolist()):
         rises[tree.path[: _fill_path(tree, one, other)], job] = rise[job]
-    lack, slopes = intact - (weight - rises @ done)[:, None], np.zeros(len(done))
+    unrepaired = weight - rises @ done + _NOISE * (weight + rises.sum(axis=1))
+    lack, slopes = intact - unrepaired[:, None], np.zeros(len(done))
     height = _choose_cuts(tree, counted, kind, intact, lack, rises, done, slopes)
     return float(height - slopes @ done), slopes
 
@@ -64,18 +68,22 @@ def _choose_cuts(
 def _add_rounded(lack: float, rise: Floats, done: Floats, times: float, slopes: Floats) -> float:
     """The shortfall at `done` by the strongest rounding, whose slopes are added to `slopes` this many times.
 
-    Each try counts the jobs from some share on as done, and rounds in units of one job's rise or of the whole lack.
+    Each try counts the jobs from some share on as done, and rounds in units of one job's rise.
     """
     if lack <= 0:
         return 0.0
     jobs = [job for job in range(len(rise)) if rise[job] > 0]
-    most, best = 0.0, (0.0, 0.0, 0.0)
+    most, best, size = lack, (np.inf, 1.0, 1.0), lack  # unrounded
+    for job in jobs:
+        most, size = most - rise[job] * done[job], size + rise[job]
     for place in range(len(jobs) + 1):
         least_share, left = done[jobs[place]] if place < len(jobs) else np.inf, lack
         for job in jobs:
             left -= rise[job] * (done[job] >= least_share)
-        for choice in range(len(jobs) + 1):
-            unit = rise[jobs[choice]] if choice < len(jobs) else lack
+        for choice in jobs:
+            unit = rise[choice]
+            if unit < _FINEST_UNIT * size:
+                continue
             units = np.ceil(left / unit)
             rest = left - unit * (units - 1)
             shortfall = rest * units
@@ -87,7 +95,7 @@ def _add_rounded(lack: float, rise: Floats, done: Floats, times: float, slopes: 
     for job in jobs:
         if most > 0:
             slopes[job] += times * _slope(rise[job], done[job] >= best[0], best[1], best[2])
-    return most
+    return max(most, 0.0)
 
 
 @njit(cache=True)

@@ -110,8 +110,19 @@ def test_rounded_planes_lie_above_every_state_and_below_the_tangent():
             constant, slopes = service.tight_plane(done)
             assert (constant + states @ slopes >= levels * (1 - 1e-12)).all()
             savings.append(1 - (constant + slopes @ done) / service.value(done))
-    assert min(savings) > -1e-12
+    assert min(savings) > -1e-10
     assert max(savings) > 1e-3  # or no rounding was put to the test
+
+
+def test_rounding_is_not_misled_by_noise_in_a_cut_that_lacks_nothing():
+    links = pd.DataFrame({"link": list("abc"), "from": 1, "to": [2, 2, 3], "capacity": [3716, 5.7, 5.7]})
+    bridges = pd.DataFrame({"bridge": ["A", "C"], "link": ["a", "c"], "damage": 4, "repair_time": 1})
+    service = Recovery(geometric_case(3, 2, 0).with_tables(links=links, bridges=bridges), metric="apmf")._inputs.service
+    states = np.array(list(product((0.0, 1.0), repeat=2)))
+    levels = np.array([service.value(state) for state in states])
+    for share in np.linspace(0, 1, 101):
+        constant, slopes = service.tight_plane(np.full(2, share))
+        assert (constant + states @ slopes >= levels * (1 - 1e-12)).all()
 
 
 def test_a_third_of_a_wide_bridge_restores_a_third_of_the_flow_beyond_it():

@@ -204,6 +204,13 @@ def test_auto_finds_the_best_first_route_whatever_its_seed(monkeypatch):
     assert max(losses) < min(bred, 1.002 * min(losses))
 
 
+def test_a_vast_time_limit_does_not_prolong_a_small_case(monkeypatch):
+    efforts, problem = [], Recovery(geometric_case(8, 12, 6), crews=2)
+    monkeypatch.setattr(auto, "improve", lambda search, effort, bound: efforts.append(effort))
+    assert problem.solve(time_limit=1e9).status == "optimal"
+    assert efforts[0] < 0.1 * auto.SECOND
+
+
 def test_a_network_too_slow_to_search_still_gets_a_sensible_order(monkeypatch):
     problem = Recovery(geometric_case(20, 40, 20), crews=3, metric="apmf")
     searched = problem.solve(method="ga").objective
