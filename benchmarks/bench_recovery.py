@@ -1,9 +1,9 @@
-"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. About 17 minutes."""
+"""All-pairs max flow and Stage III, against networkx, igraph and the papers' searches. About 20 minutes."""
 
 import argparse
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import product
 from typing import Any
@@ -63,10 +63,15 @@ def apmf_rows(repeats: int) -> Iterator[Row]:
     """The peers are timed on their trees alone, and resilopt on the tree and the sum."""
     road = road_of(geometric_case(50, 100, 50))
     capacity = link_capacities(road, road.bridge_values("damage"))
-    ours = timed(FlowNetwork(road).total, capacity, repeats=20 * repeats)
     graph = igraph.Graph(list(zip(road.network.tail.tolist(), road.network.head.tolist(), strict=True)))
-    by_igraph = timed(graph.gomory_hu_tree, capacity.tolist(), repeats=repeats)
-    by_networkx = timed(nx.gomory_hu_tree, networkx_graph(road, capacity), repeats=repeats)
+    calls: list[tuple[Callable[..., Any], Any]] = [
+        (FlowNetwork(road).total, capacity),
+        (graph.gomory_hu_tree, capacity.tolist()),
+        (nx.gomory_hu_tree, networkx_graph(road, capacity)),
+    ]
+    # In turns, so that all three see the machine at the same speeds.
+    turns = [[timed(*call, repeats=5) for call in calls] for _ in range(repeats)]
+    ours, by_igraph, by_networkx = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
     igraph_total = total_of_tree([(*edge.tuple, edge["flow"]) for edge in by_igraph.value.es])
     yield {"code": "resilopt", "APMF": ours.value, "ms": 1e3 * ours.seconds, "ratio": None, "target": None}
     peers = [("networkx", networkx_total(by_networkx.value), by_networkx, 100), ("igraph", igraph_total, by_igraph, 2)]
