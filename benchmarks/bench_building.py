@@ -96,7 +96,7 @@ def growth(sizes: Sequence[int], time_limit: float) -> Iterator[dict[str, Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    parser.add_argument("--thorough", action="store_true", help="HiGHS on every row; takes about 20 minutes")
+    parser.add_argument("--thorough", action="store_true", help="HiGHS on every row; takes about 12 minutes")
     arguments = parser.parse_args()
     ro.BuildingEvacuation(ro.load_case("example:office"), behaviour="so", criterion="worst-case", budget=0).solve(
         gap=0.2
