@@ -89,7 +89,7 @@ def _overlong_rows(sheet: Sheet, width: int, rows: dict[int, Row]) -> list[Fault
 def _short_rows(file: str, header: Row, rows: dict[int, Row]) -> list[str]:
     """Blanks at the end are often left off, but a cell missing earlier would shift the rest of its row."""
     width = max((place + 1 for place, name in enumerate(header) if name), default=0)
-    short = [number for number, row in rows.items() if any(row) and len(row) < width]
+    short = [number for number, row in rows.items() if len(row) < width and any(row)]
     if not short:
         return []
     others = f", like {len(short) - 1} more," if short[1:] else ""

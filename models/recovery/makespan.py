@@ -36,7 +36,7 @@ def least_makespan(jobs: Jobs, run: Run, effort: float) -> tuple[Ints, float]:
     while lower < upper and effort > 0 and not run.stopped and not (nodes > 10**6 and run.closed(upper, lower)):
         end = top = upper - 1
         while lower <= top and not run.stopped:
-            room = (np.minimum(closes, end) - opens).clip(min=0).astype(np.int64)
+            room = _room(opens, closes, end).astype(np.int64)
             verdict, packing = _pack(sizes, room, nodes)
             if verdict == _FITS:
                 crew, upper = packing, _end(sizes, packing, opens)
@@ -56,7 +56,7 @@ def ending_by(jobs: Jobs, order: Ints, deadline: float) -> tuple[Ints | None, fl
     It ends by the `deadline`, in ticks, if nothing was set aside.
     """
     sizes, (opens, closes) = np.round(jobs.duration[order] / jobs.grid).astype(np.int64), _shifts(jobs)
-    shifts = (np.minimum(closes, deadline // jobs.grid) - opens).clip(min=0)
+    shifts = _room(opens, closes, deadline // jobs.grid)
     crew, effort = _in_turn(sizes, opens, closes), 0.0
     for kept in len(order) - np.unique(np.geomspace(1, len(order), _TAILS).round().astype(int)):
         room = (shifts - np.bincount(crew[:kept], sizes[:kept], len(opens))).astype(np.int64)
@@ -99,6 +99,11 @@ def _shifts(jobs: Jobs) -> tuple[Floats, Floats]:
     return moments[there.argmax(axis=1)], moments[len(crews) - there[:, ::-1].argmax(axis=1)]
 
 
+def _room(opens: Floats, closes: Floats, end: float) -> Floats:
+    """How long each crew is there before `end`."""
+    return (np.minimum(closes, end) - opens).clip(min=0)
+
+
 def _end(sizes: Ints, crew: Ints, opens: Floats) -> int:
     return int((opens + np.bincount(crew, sizes, len(opens)))[crew].max())
 
@@ -114,7 +119,7 @@ def _balanced(sizes: Ints, opens: Floats, closes: Floats, lower: int, run: Run) 
         last = crew[np.argmax(ends[crew])] if turn % 2 else random.integers(len(opens))
         pair = np.array([last, (last + random.integers(1, len(opens))) % len(opens)])
         pooled = random.permutation(np.flatnonzero(np.isin(crew, pair)))
-        room = (np.minimum(closes[pair], end) - opens[pair]).clip(min=0)
+        room = _room(opens[pair], closes[pair], end)
         total = sizes[pooled].sum()
         even = np.clip((total + opens[pair[1]] - opens[pair[0]]) / 2, total - room[1], room[0])
         taken = _nearest_subset(sizes[pooled], even)
