@@ -107,5 +107,6 @@ def _pairs(inputs: ProtectionInputs, operation: Operation) -> pd.DataFrame:
 def _unserved(pairs: pd.DataFrame) -> list[str]:
     cut_off = pairs[~pairs["has_route"]]
     names = [f"{origin} to {end}" for origin, end in zip(cut_off["origin"], cut_off["destination"], strict=True)]
-    note = f"Even the intact network has no route for {listing(names, _MOST_NAMED)}. That demand is served zero."
+    named = listing(names, _MOST_NAMED) + (" (see the table pairs)" if names[_MOST_NAMED:] else "")
+    note = f"Even the intact network has no route for {named}. That demand is served zero."
     return [note] if names else []
