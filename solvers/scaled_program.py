@@ -69,6 +69,12 @@ class ScaledProgram:
         """The last solve's simplex basis, for `set_basis` on this program or on another of the same shape."""
         return self._highs.getBasis()
 
+    def basis_sides(self) -> tuple[NDArray[np.bool_], Floats]:
+        """For the columns and then the rows: which are basic, and 1 or −1 for those at their lower or upper bound."""
+        basis, kind = self._highs.getBasis(), highspy.HighsBasisStatus
+        statuses = np.array([int(status) for status in (*basis.col_status, *basis.row_status)])
+        return statuses == int(kind.kBasic), (statuses == int(kind.kLower)) - 1.0 * (statuses == int(kind.kUpper))
+
     def set_basis(self, basis: Any) -> None:
         """Start the next solve from this basis."""
         self._edited(self._highs.setBasis(basis))

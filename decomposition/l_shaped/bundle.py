@@ -2,49 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from resilopt.decomposition.l_shaped.cuts import LinearCut
+from resilopt.decomposition.l_shaped.layout import RecourseLayout, recourse_layout
 from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue
 from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
 from resilopt.solvers import Run, SolverError
 from resilopt.solvers.matrix import LinearProgram
-from resilopt.solvers.resolvable import Indices, Resolvable
+from resilopt.solvers.resolvable import Resolvable
 from resilopt.solvers.solution import Floats
-
-
-class _Layout(NamedTuple):
-    """Where a scenario's recourse matrix W and technology matrix T lie in its arrays. Rows of T alone are left out."""
-
-    rows: Indices
-    columns: Indices
-    w_entries: Indices
-    w_columns: Indices
-    w_lengths: Indices
-    t_entries: Indices
-    t_rows: Indices
-    t_slots: Indices
-
-
-def _layout(subproblem: Subproblem) -> _Layout:
-    matrix, decisions = subproblem.arrays.matrix, subproblem.columns[ROOT]
-    slot = np.full(matrix.shape[1], -1)
-    slot[decisions] = subproblem.slots[ROOT]
-    row_of, in_w = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), slot[matrix.indices] < 0
-    lengths = np.bincount(row_of[in_w], minlength=matrix.shape[0])
-    in_t = ~in_w & (lengths > 0)[row_of]
-    parts = (
-        *(np.flatnonzero(lengths), np.flatnonzero(slot < 0)),
-        *(np.flatnonzero(in_w), (np.cumsum(slot < 0) - 1)[matrix.indices[in_w]], lengths[lengths > 0]),
-        *(np.flatnonzero(in_t), (np.cumsum(lengths > 0) - 1)[row_of[in_t]], slot[matrix.indices[in_t]]),
-    )
-    return _Layout(*(part.astype(np.int32) for part in parts))
 
 
 class SharedArrays:
@@ -52,7 +25,7 @@ class SharedArrays:
 
     def __init__(self) -> None:
         self._arrays: dict[bytes, NDArray[Any]] = {}
-        self._layouts: dict[tuple[int, ...], _Layout] = {}
+        self._layouts: dict[tuple[int, ...], RecourseLayout] = {}
         self._room = TUNING.kept_size
         self._own: dict[Bundle, Resolvable] = {}
         self._shared: tuple[Bundle, Resolvable] | None = None
@@ -62,12 +35,12 @@ class SharedArrays:
         key = blake2b(array.tobytes(), digest_size=16, person=array.dtype.str.encode()).digest()
         return self._arrays.setdefault(key, array)
 
-    def layout(self, subproblem: Subproblem) -> _Layout:
+    def layout(self, subproblem: Subproblem) -> RecourseLayout:
         """The scenarios of a compiled-once program hold the very same index arrays."""
         matrix = subproblem.arrays.matrix
         key = tuple(map(id, (matrix.indptr, matrix.indices, subproblem.columns[ROOT], subproblem.slots[ROOT])))
         if key not in self._layouts:
-            self._layouts = {key: _layout(subproblem)}
+            self._layouts = {key: recourse_layout(subproblem)}
         return self._layouts[key]
 
     def solver(self, bundle: "Bundle") -> tuple[Resolvable, bool]:
@@ -93,7 +66,9 @@ class SharedArrays:
 class Bundle:
     """min Σ cost·y subject to row_lower − T·x ≤ W·y ≤ row_upper − T·x, with W block diagonal."""
 
-    def __init__(self, members: Sequence[tuple[Subproblem, _Layout]], decisions: int, shared: SharedArrays) -> None:
+    def __init__(
+        self, members: Sequence[tuple[Subproblem, RecourseLayout]], decisions: int, shared: SharedArrays
+    ) -> None:
         self.names, self._shared, self._decisions = [one.name for one, _ in members], shared, decisions
         self.solves, self._basis = 0, None
         own, joined = [(one.arrays, layout) for one, layout in members], shared.joined

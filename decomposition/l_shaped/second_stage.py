@@ -1,7 +1,8 @@
-"""This rank's scenarios: their LPs in bundles, and one by one where that is needed."""
+"""This rank's scenarios: their LPs in a compiled loop or in bundles, and one by one where that is needed."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import ScenarioPool, Subproblem
 from resilopt.solvers import Run
 from resilopt.solvers.solution import Floats
+
+if TYPE_CHECKING:
+    from resilopt.decomposition.l_shaped.fixed_recourse import FixedRecourse
 
 
 class SecondStage:
@@ -25,6 +29,7 @@ class SecondStage:
         self._last_basis: tuple[tuple[int, int], Any] | None = None
         self._built: list[Bundle] = []
         self._unbuilt = bundles_of(pool.local.values(), decisions)
+        self._last_infeasible = self._simplex_solves = self._simplex_failures = 0
 
     def restricted(self, pool: ScenarioPool) -> Self:
         """The same for a sample of the scenarios."""
@@ -58,6 +63,41 @@ class SecondStage:
 
     def relax(self, point: Floats, run: Run) -> dict[str, RecourseValue]:
         """The scenarios' cuts at `point`. Once one is infeasible the rest can wait, and it goes first next time."""
+        is_plain_highs = run.solver == "highs" and not (run.solver_options or run.solver_log)
+        if is_plain_highs and self._simplex_serves() and (fixed := self._fixed_recourse):
+            return self._relax_fixed(fixed, point, run)
+        return self._relax_bundles(point, run)
+
+    def _simplex_serves(self) -> bool:
+        return self._simplex_failures <= TUNING.simplex_failures * (self._simplex_solves + len(self._pool.local))
+
+    @cached_property
+    def _fixed_recourse(self) -> "FixedRecourse | None":
+        subproblems = list(self._pool.local.values())
+        if self._parent:
+            pays = bool(subproblems) and self._parent._fixed_recourse is not None
+        else:
+            size = sum(sum(one.arrays.matrix.shape) for one in subproblems)
+            pays = len(subproblems) >= TUNING.least_simplex_scenarios and size >= TUNING.least_simplex_size
+        if not pays:
+            return None
+        from resilopt.decomposition.l_shaped.fixed_recourse import FixedRecourse  # numba is slow to load
+
+        return FixedRecourse.of(subproblems)
+
+    def _relax_fixed(self, fixed: "FixedRecourse", point: Floats, run: Run) -> dict[str, RecourseValue]:
+        values: dict[str, RecourseValue] = {}
+        for position, found in fixed.relax(point, run, self._last_infeasible):
+            name = fixed.names[position]
+            value = values[name] = found or self.single(name).relax(point, run)
+            if value.bound == np.inf:
+                self._last_infeasible = position
+                break
+            self._simplex_failures += found is None
+        self._simplex_solves += len(values)
+        return values
+
+    def _relax_bundles(self, point: Floats, run: Run) -> dict[str, RecourseValue]:
         values: dict[str, RecourseValue] = {}
         for place, bundle in enumerate(self._bundles()):
             if run.stopped:

@@ -10,6 +10,10 @@ class LShapedTuning:
     # Scenario LPs
     bundle_size: int = 3000  # rows and columns of the scenarios that are solved as one LP
     kept_size: int = 100_000  # rows and columns that keep a solver of their own; the rest share, or reload
+    least_simplex_scenarios: int = 50  # with fewer, or with under `least_simplex_size` rows and columns in all,
+    least_simplex_size: int = 20_000  # loading the compiled dual simplex costs more than it saves
+    most_simplex_rows: int = 1000  # its inverse is dense
+    simplex_failures: float = 0.1  # share of the feasible scenarios that it may leave to HiGHS before it is dropped
     wait_and_see_solves: int = 12  # scenarios solved with a free first stage, for a first guess and a scale
     # Master
     groups: int = 16  # estimates in the master under cuts="auto"
