@@ -118,6 +118,21 @@ class TravelTimes:
         self.remember(share, StateTime(loading.total, _proven_floor(loading), float(loading.unserved.sum()), settled))
         return loading
 
+    def floors(self, shares: Floats, gap: float, stop: Callable[[], bool] | None = None) -> Floats:
+        """A proven lower bound on T in each of these states; −∞ in those not begun when `stop` says so.
+
+        Each assignment starts from the last. None is kept, which would take longer than a loose one on a small network.
+        """
+        start, floors = self._nearest_start(shares[0]), np.full(len(shares), -np.inf)
+        for place, share in enumerate(shares):
+            if stop and stop():
+                break
+            loading = self._situation.load(
+                self.traffic.capacity * share, system_optimum=self.routing == "so", gap=gap, start=start, stop=stop
+            )
+            start, floors[place] = loading.routes, _proven_floor(loading)
+        return floors
+
     def cut(self, share: Floats, gap: float = SEARCH_GAP, stop: Callable[[], bool] | None = None) -> CapacityCut:
         """A lower bound on T in every state. It is valid at any gap, and at `share` nearly meets `relaxed`'s T."""
         if self.routing == "ue":

@@ -66,11 +66,14 @@ class Exposure:
         return np.asarray((self._codes[0] != self._codes[1]) | (self._days[0] != self._days[1]))
 
     def periods(self, chosen: Flags, samples: Ints, crews: int | None) -> Periods:
-        """With `crews`, the repairs that restore capacity go first, by Smith's rule on each bridge's own detour."""
+        """With `crews`, the repairs that restore capacity go first, by Smith's rule on each bridge's own detour.
+
+        `chosen` is one plan, or a row for each of the samples.
+        """
         code, finish = (np.where(chosen, part[1, samples], part[0, samples]) for part in (self._codes, self._days))
         if crews:
             for row in np.flatnonzero(np.count_nonzero(code, axis=1) > crews).tolist():
-                finish[row] = smith_finishes(finish[row], self._detours[code[row], np.arange(len(chosen))], crews)
+                finish[row] = smith_finishes(finish[row], self._detours[code[row], np.arange(code.shape[1])], crews)
         return Periods(*_periods(code, finish))
 
     def paired_periods(self, least: Flags, most: Flags, sample: int) -> tuple[Floats, Floats, Floats]:

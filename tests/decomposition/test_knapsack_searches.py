@@ -8,6 +8,7 @@ import pytest
 from resilopt.decomposition.enumeration import affordable_plans, enumerate_with_cuts
 from resilopt.decomposition.local_search import KnapsackSearch
 from resilopt.solvers import Run
+from resilopt.solvers.run import Stopped
 
 
 def search_for(loss, cost):
@@ -57,3 +58,41 @@ def test_enumeration_evaluates_only_what_the_cuts_leave():
     assert (plans.shape[1], affordable_plans(cost, 20, len(fitting) - 1)) == (len(fitting), None)
     assert loss(best) == bound == pytest.approx(min(map(loss, fitting)))
     assert len(evaluated) < len(fitting) / 10
+
+
+@pytest.mark.parametrize("calls", [0, 1, 2, 5, 20, 45, 60, np.inf])
+@pytest.mark.parametrize("gap", [0, 0.05])
+def test_enumeration_with_slack_cuts_and_screening_is_proven_wherever_it_stops(calls, gap):
+    rng, made, evaluated, reports = np.random.default_rng(2), [], [], []
+    slope, noise = -rng.random(10), rng.uniform(2, 4, 2**10)
+
+    def loss(plans):
+        return 20 + plans @ slope + noise[plans @ 2 ** np.arange(10)]
+
+    def counted(answer):
+        if len(made) >= calls:
+            raise Stopped
+        made.append(answer)
+        return answer
+
+    def evaluate(plan):
+        evaluated.append(plan)
+        return counted((loss(plan), loss(plan)))
+
+    best, bound = enumerate_with_cuts(
+        affordable_plans(np.ones(10), 7, 2**10),
+        lambda _: counted((20.0, slope)),
+        evaluate,
+        np.zeros(10, dtype=bool),
+        Run(gap=gap),
+        lambda *point: reports.append(point),
+        screen=lambda plans, _: counted(loss(plans) - 0.1),
+    )
+    plans = np.array(list(product((False, True), repeat=10)))
+    least = loss(plans[plans.sum(axis=1) <= 7]).min()
+    assert best.sum() <= 7
+    assert bound == max(each for _, each in reports) <= least
+    if calls == np.inf:
+        assert loss(best) == pytest.approx(least)
+        assert bound >= (1 - gap) * loss(best)
+        assert len(evaluated) < 30

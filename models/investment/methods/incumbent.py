@@ -10,7 +10,8 @@ from resilopt.models.common.limits import allowance
 from resilopt.models.investment.appraisal import Appraiser, evaluator_for, flips_as_plans
 from resilopt.models.investment.inputs import InvestmentInputs
 from resilopt.models.investment.losses import LossEvaluator
-from resilopt.models.investment.methods.l_shaped import InvestmentDecomposition, enumerated
+from resilopt.models.investment.methods.l_shaped import InvestmentDecomposition
+from resilopt.models.investment.methods.listed_plans import enumerated
 from resilopt.models.investment.methods.search import cross_validation_plans, front_plans, search_on, travel_weight
 from resilopt.models.investment.methods.tuning import TUNING
 from resilopt.models.investment.plan import Appraisal

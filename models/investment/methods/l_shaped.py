@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from resilopt.data.network.arrays import Flags, Floats
 from resilopt.decomposition import Cut, Outcome, StochasticProgram, integer_l_shaped
-from resilopt.decomposition.enumeration import Packed, enumerate_with_cuts
 from resilopt.models.investment.inputs import InvestmentInputs
 from resilopt.models.investment.losses import LossEvaluator
 from resilopt.models.investment.methods.cuts import SampleCuts
@@ -137,27 +136,3 @@ class InvestmentDecomposition:
         return Outcome(
             float(losses.total[0]) / self._unit, float(losses.repair[0] + losses.least_travel[0]) / self._unit
         )
-
-
-def enumerated(
-    inputs: InvestmentInputs, plans: Packed, start: Flags, run: Run, report: Callable[[float, float], None]
-) -> Proof:
-    """The same cuts and the exact evaluator, on a list of the plans. Its items are the bridges left to choose."""
-    allowed = inputs.within(inputs.budget)
-    free, cuts = allowed & ~inputs.included, SampleCuts(inputs, allowed, exact=True)
-
-    def whole(items: Flags) -> Flags:
-        chosen = inputs.included.copy()
-        chosen[free] = items
-        return chosen
-
-    def cut(items: Flags) -> tuple[float, Floats]:
-        constant, slope = cuts.combined(whole(items), run, inputs.samples.probability)
-        return constant + float(slope @ inputs.included), slope[free]
-
-    def evaluate(items: Flags) -> tuple[float, float]:
-        losses = inputs.exact.losses(whole(items), run)
-        return inputs.objective(losses.total), inputs.objective(losses.repair + losses.least_travel)
-
-    best, bound = enumerate_with_cuts(plans, cut, evaluate, start[free], run, report)
-    return Proof(whole(best) if bound > -np.inf else None, bound)

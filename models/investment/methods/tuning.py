@@ -22,6 +22,9 @@ class InvestmentTuning:
         most_listed: The most plans that are listed, in place of a tree, to search the exact loss.
         plans_per_cut: They are listed only if there is time for a cut for each so many.
         least_cuts: And for so many cuts, or one for each plan: fewer go to a tree, which then reuses prices.
+        screening_gaps: Listed plans are assigned to these gaps in turn, until one proves them worse than the best.
+        cut_cost: A cut must rule out so many listed plans to be worth its time.
+        cut_cost_under_ue: The same under `ue`, where screening a plan is far quicker than a cut.
         calibration_share: The part of the samples on which a quick evaluator is scaled to the exact one.
         fewest_held_out: Cross-validation needs so many samples.
     """
@@ -40,6 +43,9 @@ class InvestmentTuning:
     most_listed: int = 2_200_000
     plans_per_cut: int = 10_000
     least_cuts: int = 100
+    screening_gaps: tuple[float, ...] = (1.5e-3, 5e-5, 1e-6)
+    cut_cost: float = 0.5
+    cut_cost_under_ue: float = 5.0
     calibration_share: float = 0.04
     fewest_held_out: int = 20
 
