@@ -20,7 +20,14 @@ import resilopt.decomposition as rd
 from benchmarks.harness import isolated, print_table, shared_path, timed
 from benchmarks.programs.farmer import large_farmer
 from benchmarks.programs.netdes import netdes
-from benchmarks.programs.peers import mpisppy_hedging, mpisppy_l_shaped, scip_benders
+from benchmarks.programs.peers import (
+    extensive_arrays,
+    highs_alone,
+    mpisppy_hedging,
+    mpisppy_l_shaped,
+    scip_benders,
+    scip_benders_on_models,
+)
 from benchmarks.programs.smps_sets import BINARY_FIRST_STAGE, LINEAR, MIXED_INTEGER, NETDES
 from benchmarks.programs.sslp import random_sslp, sslp
 from resilopt.decomposition import integer_l_shaped
@@ -33,6 +40,10 @@ SSLP = ("sslp_5_25_50", "sslp_15_45_5", "sslp_15_45_15")
 VARIETIES = 10  # of each of three crops
 GAP = 1e-4
 PEER_MULTIPLE = 8  # a peer is stopped at so many times our time, and its ratio is then a lower bound
+LEAST_PEER_SECONDS = 3
+MEMORY_SECONDS = 20  # for the extensive form, whose memory then only grows
+# From their files, SCIP refuses these or ends without their optimum.
+MISREAD_BY_SCIP = ("chem", "airl", "assets", "env-15", "env-1200", "stocfor2")
 
 
 def ratio(value: float, finished: bool) -> str:
@@ -61,49 +72,64 @@ def sampled(name: str, scenarios: int) -> rd.StochasticProgram:
     return rd.read_smps(shared_path(f"data/smps/{name}"), samples=scenarios)
 
 
-def extensive_rows(
-    names: Sequence[str], scenarios: int, solver: str, multiple: float
-) -> Iterator[tuple[Row, float, bool]]:
-    """Both start from the same compiled arrays."""
-    rd.l_shaped(large_farmer(2, 1))  # loads the code
+def load_code() -> None:
+    rd.l_shaped(large_farmer(2, 1))
+    rd.l_shaped(large_farmer(200, VARIETIES), gap=0.1)
+
+
+def extensive_rows(names: Sequence[str], scenarios: int, multiple: float) -> Iterator[tuple[Row, float, bool]]:
+    """The ratio is to the quicker of HiGHS's two methods. The second is stopped once it cannot be that."""
+    load_code()
     for name in names:
         program = sampled(name, scenarios)
         ours = timed(rd.l_shaped, program, gap=GAP)
-        limit = multiple * ours.seconds
-        peer = timed(rd.solve_extensive, program, time_limit=limit, solver_options={"solver": solver})
+        arrays = extensive_arrays(program)
+        interior = highs_alone(arrays, "ipm", GAP, max(multiple * ours.seconds, LEAST_PEER_SECONDS))
+        simplex = highs_alone(arrays, "simplex", GAP, interior.seconds)
+        peer = min(interior, simplex, key=lambda run: (not run.finished, run.seconds))
         row = {"instance": name, "L-shaped": ours.value.objective, "status": ours.value.status, "s": ours.seconds}
-        row |= {"extensive form": peer.value.objective, "its s": peer.seconds}
-        yield row, peer.seconds / ours.seconds, peer.value.status == Status.OPTIMAL
+        row |= {"extensive form": peer.figure, "interior point, s": ratio(interior.seconds, interior.finished)}
+        row |= {"simplex, s": ratio(simplex.seconds, simplex.finished)}
+        yield row, peer.seconds / ours.seconds, peer.finished
 
 
-def solve_sampled(method: str, name: str, scenarios: int, seconds: float | None) -> str:
-    return rd.solve(sampled(name, scenarios), method, time_limit=seconds).status
+def solve_sampled(name: str, scenarios: int) -> str:
+    return rd.l_shaped(sampled(name, scenarios), gap=GAP).status
+
+
+def solve_sampled_extensive(name: str, scenarios: int) -> bool:
+    """By simplex, which takes less memory than the interior-point method."""
+    return highs_alone(extensive_arrays(sampled(name, scenarios)), "simplex", GAP, MEMORY_SECONDS).finished
 
 
 def memory_rows(names: Sequence[str], scenarios: int) -> Iterator[tuple[Row, float, bool]]:
-    """Memory is the peak above that of a run with two scenarios. The extensive form is stopped after 20 s."""
-    base = isolated(solve_sampled, "l-shaped", "farmer", 2, None).megabytes
+    """Memory is a process's peak above that of one that solves two scenarios. Loading numba counts against us."""
+    load_code()  # so that no process that is measured has to compile
+    base = isolated(solve_sampled, "farmer", 2).megabytes
     for name in names:
-        ours = isolated(solve_sampled, "l-shaped", name, scenarios, None)
-        peer = isolated(solve_sampled, "extensive", name, scenarios, 20)
+        ours, peer = isolated(solve_sampled, name, scenarios), isolated(solve_sampled_extensive, name, scenarios)
         own, other = max(ours.megabytes - base, 1), max(peer.megabytes - base, 1)
-        row = {"instance": name, "L-shaped": ours.value, "s": ours.seconds, "MB": own, "extensive form, MB": other}
-        yield row, other / own, peer.value == Status.OPTIMAL
+        row = {"instance": name, "L-shaped": ours.value, "s": ours.seconds, "base, MB": base, "MB": own}
+        yield row | {"extensive form, MB": other}, other / own, peer.value
 
 
 def scip_rows(names: Sequence[str]) -> Iterator[tuple[Row, float | None, bool]]:
-    """Both times include reading. A set that SCIP cannot read, or ends wrongly, is left out of the mean."""
+    """Our time includes reading, as does SCIP's from files. A set that SCIP ends wrongly is left out of the mean."""
     folder = shared_path("data/smps")
-    rd.solve(LINEAR["lands"].read(folder), "l-shaped")  # loads the code of both
+    load_code()
     scip_benders(LINEAR["lands"].files(folder), GAP, 1)
     for name in names:
         known, method = (LINEAR[name], "l-shaped") if name in LINEAR else (BINARY_FIRST_STAGE[name], "integer-l-shaped")
         ours = timed(lambda: rd.solve(known.read(folder), method, gap=GAP))  # noqa: B023
-        peer = scip_benders(known.files(folder), GAP, max(PEER_MULTIPLE * ours.seconds, 2))
+        limit = max(PEER_MULTIPLE * ours.seconds, LEAST_PEER_SECONDS)
+        if name in MISREAD_BY_SCIP:
+            peer = scip_benders_on_models(known.read(folder), -10 * abs(known.optimum), GAP, limit)
+        else:
+            peer = scip_benders(known.files(folder), GAP, limit)
         right = peer.figure is not None and abs(peer.figure - known.optimum) <= 2 * GAP * abs(known.optimum)
         row = {"instance": name, "published": known.optimum, "ours": ours.value.objective, "s": ours.seconds}
         figure = "not read" if peer.figure is None else peer.figure if abs(peer.figure) < 1e20 else "no plan"
-        row |= {"SCIP": figure, "its s": peer.seconds}
+        row |= {"SCIP": figure, "from": "models" if name in MISREAD_BY_SCIP else "files", "its s": peer.seconds}
         yield row, peer.seconds / ours.seconds if right or not peer.finished else None, peer.finished
 
 
@@ -191,12 +217,7 @@ def parts(
         "extensive": (
             f"L-shaped against HiGHS on the extensive form, {few:,} scenarios",
             SAMPLED,
-            lambda rows: with_mean(extensive_rows(rows, few, "choose", multiple), "times faster"),
-        ),
-        "interior-point": (
-            f"L-shaped against HiGHS's interior-point method on the extensive form, {few:,} scenarios",
-            SAMPLED,
-            lambda rows: with_mean(extensive_rows(rows, few, "ipm", multiple), "times faster"),
+            lambda rows: with_mean(extensive_rows(rows, few, multiple), "times faster"),
         ),
         "memory": (
             f"Memory, {many:,} scenarios",
