@@ -6,6 +6,7 @@ import time
 from functools import cache
 from typing import Any
 
+from resilopt.kernels import on_loading_numba
 from resilopt.solvers.mpi import current_world
 
 _NOTICE = "Compiling numerical code for its first use. Later runs skip this, and it does not count against time_limit."
@@ -53,3 +54,6 @@ def _listen() -> None:
         on_start, on_end = _stopwatch.on_start, _stopwatch.on_end
 
     event.register("numba:compile", Listener())  # loading from the cache sends no such event
+
+
+on_loading_numba.append(_listen)

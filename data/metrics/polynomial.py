@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def distinct_rows(sets: csr_array) -> tuple[Ints, Ints]:
     return first, place
 
 
-@njit(cache=True)
+@kernel
 def _products(starts: Ints, members: Ints, x: Floats) -> Floats:
     products = np.empty(len(starts) - 1)
     for term in range(len(products)):
@@ -90,7 +90,7 @@ def _products(starts: Ints, members: Ints, x: Floats) -> Floats:
     return products
 
 
-@njit(cache=True)
+@kernel
 def _slopes(weights: Floats, starts: Ints, members: Ints, earlier: Floats, later: Floats) -> Floats:
     """The derivative by each variable, with the members before it in a term at `earlier` and the rest at `later`."""
     slopes, after = np.zeros(len(later)), np.empty(len(later) + 1)
@@ -105,7 +105,7 @@ def _slopes(weights: Floats, starts: Ints, members: Ints, earlier: Floats, later
     return slopes
 
 
-@njit(cache=True)
+@kernel
 def _in_order(order: Ints, column_starts: Ints, terms: Ints, starts: Ints) -> Ints:
     """`members` with each term's variables in the given order, from the terms that each variable touches."""
     members, free = np.empty(len(terms), dtype=np.int64), starts[:-1].copy()

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.gomory_hu import CLOSED_COUNT, CLOSED_SIDE, EFFORT, FlowGraph, min_cut, on_source_side
+from resilopt.kernels import kernel
 
 Owners = NDArray[np.int32]
 _NEARLY = 1 - 1e-13
@@ -28,7 +28,7 @@ class _PairBounds(NamedTuple):
     cuts: Ints
 
 
-@njit(cache=True)
+@kernel
 def pair_flows(
     graph: FlowGraph, capacity: Floats, sources: Ints, sinks: Ints
 ) -> tuple[Floats, Owners, list[tuple[int, int]]]:
@@ -70,7 +70,7 @@ def stoppable_pair_flows(
     return pairs.upper, pairs.owner, crossings
 
 
-@njit(cache=True)
+@kernel
 def _nothing_known(count: int) -> tuple[_PairBounds, Ints]:
     upper = np.full((count, count), np.inf)
     np.fill_diagonal(upper, 0.0)
@@ -78,7 +78,7 @@ def _nothing_known(count: int) -> tuple[_PairBounds, Ints]:
     return _PairBounds(np.zeros((count, count)), upper, owner, cuts), np.arange(count * count)
 
 
-@njit(cache=True)
+@kernel
 def _flows_of_pivot(
     graph: FlowGraph,
     capacity: Floats,
@@ -106,7 +106,7 @@ def _flows_of_pivot(
     return crossings
 
 
-@njit(cache=True)
+@kernel
 def _best_connected(graph: FlowGraph, capacity: Floats, sources: Ints, sinks: Ints) -> int:
     best, most = 0, -1.0
     for terminal, node in enumerate(sources):
@@ -116,7 +116,7 @@ def _best_connected(graph: FlowGraph, capacity: Floats, sources: Ints, sinks: In
     return best
 
 
-@njit(cache=True)
+@kernel
 def _cap_pairs(
     graph: FlowGraph, sources: Ints, sinks: Ints, flow: float, cut: int, upper: Floats, owner: Owners
 ) -> None:
@@ -129,7 +129,7 @@ def _cap_pairs(
                     upper[start, end], owner[start, end] = flow, cut
 
 
-@njit(cache=True)
+@kernel
 def _list_arcs(graph: FlowGraph, cut: int, crossings: list[tuple[int, int]]) -> None:
     side = graph.notes[CLOSED_SIDE]
     for node in graph.queue[side, : graph.notes[CLOSED_COUNT]]:
@@ -138,7 +138,7 @@ def _list_arcs(graph: FlowGraph, cut: int, crossings: list[tuple[int, int]]) -> 
                 crossings.append((cut, graph.mate[arc] if side else arc))
 
 
-@njit(cache=True)
+@kernel
 def _settle(
     unsettled: Ints,
     pivot: int,
@@ -166,7 +166,7 @@ def _settle(
     return kept
 
 
-@njit(cache=True)
+@kernel
 def _next_pivot(passable: Flags, open_flow: Floats) -> int:
     """-1 if no pair is open."""
     best, most = -1, 0.0

@@ -7,11 +7,11 @@ target start from the potentials "distance to the target", which steer them as i
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import Adjacency
 from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.dijkstra import Labels, dijkstra, labelled, new_labels
+from resilopt.kernels import kernel
 
 
 class RoadArcs(NamedTuple):
@@ -31,7 +31,7 @@ class Residual(NamedTuple):
     labels: Labels
 
 
-@njit(cache=True)
+@kernel
 def _route_flow(
     roads: RoadArcs, residual: Residual, source: int, most: Ints, greedy: bool, used: Ints
 ) -> tuple[int, int]:
@@ -64,13 +64,13 @@ def _route_flow(
     return units, noted
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def _restore(roads: RoadArcs, cost: Floats, arc: int) -> None:
     for way in (arc, arc ^ 1):
         cost[way] = roads.length[way] if roads.allowed[way] else np.inf
 
 
-@njit(cache=True)
+@kernel
 def paths_to(roads: RoadArcs, sources: Ints, target: int, greedy: bool) -> tuple[Ints, Ints, Ints]:
     """All pathways to `target`: each one's source and number of roads, and the roads, from the target back."""
     graph = roads.graph

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.data.network.sorting import sort_by
+from resilopt.kernels import kernel
 
 STAMP, EFFORT, CLOSED_SIDE, CLOSED_COUNT = range(4)
 
@@ -29,7 +30,7 @@ class FlowGraph(NamedTuple):
         return cls(starts, head, mate, np.zeros(len(head)), mark, via, queue, notes)
 
 
-@njit(cache=True)
+@kernel
 def min_cut(graph: FlowGraph, capacity: Floats, source: int, sink: int, enough: float) -> float:
     """The maximum flow, by shortest augmenting paths. If it is below `enough`, `on_source_side` then tells the cut."""
     head, mate, residual, via = graph.head, graph.mate, graph.residual, graph.via
@@ -58,7 +59,7 @@ def min_cut(graph: FlowGraph, capacity: Floats, source: int, sink: int, enough: 
     return flow
 
 
-@njit(cache=True)
+@kernel
 def _meeting_arc(graph: FlowGraph, source: int, sink: int) -> int:
     """Search from both ends, a level at a time. Return the arc where they meet, or -1 once one side is closed in.
 
@@ -89,12 +90,11 @@ def _meeting_arc(graph: FlowGraph, source: int, sink: int) -> int:
     return -1
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def on_source_side(mark: Ints, notes: Ints, node: int) -> bool:
     return bool(mark[node] != -notes[STAMP] if notes[CLOSED_SIDE] else mark[node] == notes[STAMP])
 
 
-@njit(cache=True)
 def cut_tree(graph: FlowGraph, capacity: Floats, terminals: Ints) -> tuple[Ints, Floats]:
     """(parent, weight): a Gomory-Hu tree on the terminals by Gusfield's method, for symmetric capacities.
 
@@ -106,14 +106,14 @@ def cut_tree(graph: FlowGraph, capacity: Floats, terminals: Ints) -> tuple[Ints,
     return parent, weight
 
 
-@njit(cache=True)
+@kernel
 def add_terminals(graph: FlowGraph, capacity: Floats, parent: Ints, weight: Floats, terminals: Ints) -> None:
     """Extend a tree by further terminals, one minimum cut each."""
     for terminal in terminals:
         _split(graph, capacity, parent, weight, terminal)
 
 
-@njit(cache=True)
+@kernel
 def mend_tree(graph: FlowGraph, capacity: Floats, parent: Ints, weight: Floats, one: int, other: int) -> None:
     """Update the tree after the capacity between two nodes has risen: only the cuts that part them can change."""
     path = np.zeros(len(parent), dtype=np.bool_)
@@ -133,7 +133,7 @@ def mend_tree(graph: FlowGraph, capacity: Floats, parent: Ints, weight: Floats, 
             _split(graph, capacity, parent, weight, node)
 
 
-@njit(cache=True)
+@kernel
 def _split(graph: FlowGraph, capacity: Floats, parent: Ints, weight: Floats, source: int) -> None:
     sink, mark, notes = parent[source], graph.mark, graph.notes
     flow = weight[source] = min_cut(graph, capacity, source, sink, np.inf)
@@ -145,34 +145,38 @@ def _split(graph: FlowGraph, capacity: Floats, parent: Ints, weight: Floats, sou
         weight[source], weight[sink] = weight[sink], flow
 
 
-@njit(cache=True)
+@kernel
 def tree_total(parent: Ints, weight: Floats) -> float:
     """The sum over ordered pairs of the lightest edge between them: join the parts along the heaviest edges first."""
-    group, size = np.arange(len(parent)), np.ones(len(parent))
-    total = 0.0
-    for node in np.argsort(-weight):
-        if weight[node] > 0:
-            above = parent[node]
-            while group[above] != above:
-                group[above] = group[group[above]]
-                above = group[above]
-            total += 2 * weight[node] * size[node] * size[above]
-            group[node] = above
-            size[above] += size[node]
+    nodes, count, total = len(parent), 0, 0.0
+    group, size, edges = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    for node in range(nodes):
+        group[node], size[node], edges[count] = node, 1, node
+        count += weight[node] > 0
+    sort_by(weight, edges, count)
+    for place in range(count):
+        node = edges[count - 1 - place]
+        above = parent[node]
+        while group[above] != above:
+            group[above] = group[group[above]]
+            above = group[above]
+        total += 2 * weight[node] * size[node] * size[above]
+        group[node] = above
+        size[above] += size[node]
     return total
 
 
-@njit(cache=True)
+@kernel
 def tree_depths(parent: Ints) -> Ints:
-    depth = np.zeros(len(parent), dtype=np.int64)
+    depth = np.empty(len(parent), np.int64)
     for node in range(len(parent)):
-        above = parent[node]
+        depth[node], above = 0, parent[node]
         while above >= 0:
             depth[node], above = depth[node] + 1, parent[above]
     return depth
 
 
-@njit(cache=True)
+@kernel
 def tree_crossings(graph: FlowGraph, parent: Ints, weight: Floats) -> list[tuple[int, int]]:
     """(cut, arc) for each arc in each cut. Cut 2v leaves the subtree of terminal v, and cut 2v + 1 enters it."""
     depth, crossings = tree_depths(parent), []

@@ -9,10 +9,10 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import Adjacency
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 
 _BLOCK = 64  # sources swept together: enough to vectorise, few enough to stay in the cache
 
@@ -65,7 +65,7 @@ def _eliminated(count: int, tail: Ints, head: Ints) -> tuple[list[int], list[set
     return list(order), neighbours
 
 
-@njit(cache=True)
+@kernel
 def customised(hierarchy: Hierarchy, cost: Floats) -> Floats:
     """The length of each edge in both directions, by slot, at these arc costs. An infinite cost closes an arc."""
     _, _, first, upper, slot = hierarchy
@@ -84,14 +84,15 @@ def customised(hierarchy: Hierarchy, cost: Floats) -> Floats:
     return length
 
 
-@njit(cache=True)
+@kernel
 def distance_table(hierarchy: Hierarchy, length: Floats, sources: Ints, targets: Ints) -> Floats:
     """Distances with a row per target and a column per source, both given as vertices. `length` is `customised`."""
     _, _, first, upper, _ = hierarchy
     vertices = len(first) - 1
     table, labels = np.empty((len(targets), len(sources))), np.empty(vertices * _BLOCK)
     reached, wanted = np.empty(vertices, np.bool_), np.zeros(vertices, np.bool_)
-    wanted[targets] = True
+    for target in targets:
+        wanted[target] = True
     for vertex in range(vertices):
         if wanted[vertex] and first[vertex] < first[vertex + 1]:
             wanted[upper[first[vertex]]] = True  # all its upper neighbours are ancestors through this one
@@ -114,7 +115,7 @@ def distance_table(hierarchy: Hierarchy, length: Floats, sources: Ints, targets:
     return table
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def _relax(labels: Floats, head: int, tail: int, length: float) -> None:
     """Unsigned indices spare numba's test for negative ones, which keeps the loop from being vectorised."""
     ahead, behind = np.uint64(head * _BLOCK), np.uint64(tail * _BLOCK)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import paired_adjacency
 from resilopt.data.network.arrays import Flags, Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.building.scenario import BuildingScenario
 
 LEAST, MOST, NET = 0, 1, 2
@@ -58,7 +58,7 @@ def widest_box(scenario: BuildingScenario, available: Flags) -> Floats:
     return np.array([np.zeros_like(most), most, most])
 
 
-@njit(cache=True)
+@kernel
 def conserve(edges: Edges, box: Floats) -> bool:
     """Narrow the box in place. False if it holds no flow."""
     _, _, supply, first, leaving, order = edges
@@ -77,7 +77,7 @@ def conserve(edges: Edges, box: Floats) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def _conserve_at(box: Floats, leaving: Ints, first: int, last: int, supply: float) -> float:
     """The most that a net flow was narrowed by, or −1 for a contradiction."""
     net_out = net_in = most_out = most_in = change = 0.0

@@ -7,11 +7,11 @@ exactly, which the potentials of a full shelter depend on.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import Adjacency, paired_adjacency
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.dijkstra import Labels, dijkstra, new_labels
+from resilopt.kernels import kernel
 
 _HALVINGS = 36
 
@@ -29,7 +29,6 @@ def graph_of(vertices: int, tail: Ints, head: Ints, base: Floats, slope: Floats,
     return ResidualGraph(paired_adjacency(tail, head, np.ones(vertices, dtype=bool)), base, slope, capacity)
 
 
-@njit(cache=True)
 def least_cost_flow(graph: ResidualGraph, supply: Floats) -> tuple[Floats, Floats, Floats]:
     """Each arc's flow; the supply that cannot reach the sink; and the least potentials that prove the flow optimal.
 
@@ -37,23 +36,37 @@ def least_cost_flow(graph: ResidualGraph, supply: Floats) -> tuple[Floats, Float
     """
     sink = len(supply)
     flow, potential, excess = np.zeros(len(graph.base)), np.zeros(sink + 1), np.append(supply, 0.0)
-    costs = np.empty(len(graph.moves.head))
-    labels = new_labels(graph.moves)
-    step = 2.0 ** np.ceil(np.log2(supply.max()) + 1)
+    step = 2.0 ** np.ceil(np.log2(supply.max()) + 1) if supply.max() > 0 else 0.0
+    distance = _scale_capacities(graph, flow, excess, potential, step)
+    stranded = np.where(excess[:sink] >= step / 2**_HALVINGS, excess[:sink], 0.0)
+    return flow, stranded, (potential - potential[sink] - distance)[:sink]
+
+
+@kernel
+def _scale_capacities(graph: ResidualGraph, flow: Floats, excess: Floats, potential: Floats, step: float) -> Floats:
+    """Returns the distances from the sink, in the last reduced costs."""
+    sink, costs, labels = len(excess) - 1, np.empty(len(graph.moves.head)), new_labels(graph.moves)
     for _ in range(_HALVINGS):
         step /= 2
         _restore_optimality(graph, flow, costs, excess, potential, step)
         for vertex in range(sink):
             while excess[vertex] >= step and _send(graph, flow, costs, excess, potential, step, vertex, labels):
                 pass
-        while excess[:sink].min() < 0 and _send(graph, flow, costs, excess, potential, step, sink, labels):
+        while _lacks(excess, sink) and _send(graph, flow, costs, excess, potential, step, sink, labels):
             pass
-    dijkstra(graph.moves, costs, sink, labels, potential, None)
-    stranded = np.where(excess[:sink] >= step, excess[:sink], 0.0)
-    return flow, stranded, (potential - potential[sink] - labels.distance)[:sink]
+    dijkstra(graph.moves, costs, sink, labels, potential, np.zeros(sink + 1, np.bool_))
+    return labels.distance
 
 
-@njit(cache=True, inline="always")
+@kernel
+def _lacks(excess: Floats, sink: int) -> bool:
+    lacks = False
+    for vertex in range(sink):
+        lacks |= excess[vertex] < 0
+    return lacks
+
+
+@kernel(forceinline=True)
 def _price(graph: ResidualGraph, flow: Floats, costs: Floats, arc: int, step: float) -> None:
     """The cost per unit of the arc's two moves. A capacity counts as rounded up to a whole step."""
     x, base, slope = flow[arc], graph.base[arc], graph.slope[arc]
@@ -61,7 +74,7 @@ def _price(graph: ResidualGraph, flow: Floats, costs: Floats, arc: int, step: fl
     costs[2 * arc + 1] = -base - slope * (x * (x - step) + step * step / 3) if x > 0 else np.inf
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def _move(graph: ResidualGraph, flow: Floats, costs: Floats, excess: Floats, move: int, step: float) -> None:
     flow[move >> 1] += -step if move & 1 else step
     excess[graph.moves.head[move]] += step
@@ -69,7 +82,7 @@ def _move(graph: ResidualGraph, flow: Floats, costs: Floats, excess: Floats, mov
     _price(graph, flow, costs, move >> 1, step)
 
 
-@njit(cache=True)
+@kernel
 def _restore_optimality(
     graph: ResidualGraph, flow: Floats, costs: Floats, excess: Floats, potential: Floats, step: float
 ) -> None:
@@ -84,7 +97,7 @@ def _restore_optimality(
             _move(graph, flow, costs, excess, 2 * arc, step)
 
 
-@njit(cache=True)
+@kernel
 def _send(
     graph: ResidualGraph,
     flow: Floats,

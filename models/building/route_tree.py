@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.building.scenario import BuildingScenario, Route
 from resilopt.solvers import Run
 
@@ -62,7 +62,7 @@ class RouteTree:
         return RouteTree(self.scenario, node, move, parent, after, refuge, self.complete)
 
 
-@njit(cache=True)
+@kernel
 def _summed(steps: Floats, parent: Ints) -> Floats:
     sums = steps.copy()
     for branch in range(len(sums)):

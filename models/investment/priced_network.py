@@ -8,13 +8,13 @@ the system optimum's marginal costs it is T under `so`, and a first-order estima
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.assignment.arrays import Costs
 from resilopt.data.assignment.damaged_states import TravelTimes
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.many_to_many import Hierarchy, customised, distance_table, hierarchy_of
 from resilopt.data.network.roads import RoadNetwork
+from resilopt.kernels import kernel
 
 
 class PricedNetwork(NamedTuple):
@@ -69,7 +69,7 @@ def marginal_costs(costs: Costs, capacity: Floats, flow: Floats) -> Floats:
     return np.asarray(costs.free + (costs.power + 1) * costs.delay * load**costs.power)
 
 
-@njit(cache=True)
+@kernel
 def rent(costs: Costs, arc: int, price: float) -> float:
     """max over flows of (price · flow − the arc's total cost), at its full capacity."""
     margin, power = price - costs.free[arc], costs.power[arc]
@@ -81,20 +81,26 @@ def rent(costs: Costs, arc: int, price: float) -> float:
     return float(costs.capacity[arc] * load * margin * power / (power + 1))
 
 
-@njit(cache=True)
+@kernel
 def arc_shares(network: PricedNetwork, bridge_share: Floats) -> Floats:
     """The least share among each arc's bridges; 0 for an arc that never has capacity."""
-    share = np.where(network.costs.capacity > 0, 1.0, 0.0)
+    share = np.empty(len(network.tail))
+    for arc in range(len(share)):
+        share[arc] = network.costs.capacity[arc] > 0
     for place, arc in enumerate(network.arc):
         share[arc] = min(share[arc], bridge_share[network.bridge[place]])
     return share
 
 
-@njit(cache=True)
+@kernel
 def pair_distances(network: PricedNetwork, price: Floats, share: Floats) -> Floats:
     """Each pair's distance over the arcs with some share left, and at most the penalty."""
-    length = customised(network.hierarchy, np.where(share > 0, price, np.inf))
-    table = distance_table(network.hierarchy, length, network.origins, network.destinations)
+    cost = np.empty(len(price))
+    for arc in range(len(cost)):
+        cost[arc] = price[arc] if share[arc] > 0 else np.inf
+    table = distance_table(
+        network.hierarchy, customised(network.hierarchy, cost), network.origins, network.destinations
+    )
     distance = np.empty(len(network.demand))
     for pair in range(len(distance)):
         distance[pair] = min(
@@ -103,7 +109,7 @@ def pair_distances(network: PricedNetwork, price: Floats, share: Floats) -> Floa
     return distance
 
 
-@njit(cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def relaxed_changes(network: PricedNetwork, price: Floats, intact: Floats, bridge_shares: Floats) -> Floats:
     """For each state: the rise in relaxed T, the part of it that falls on trips given up, and their number.
 
@@ -125,7 +131,7 @@ def relaxed_changes(network: PricedNetwork, price: Floats, intact: Floats, bridg
     return changes
 
 
-@njit(cache=True)
+@kernel
 def total_rent(costs: Costs, price: Floats) -> float:
     total = 0.0
     for arc in range(len(price)):

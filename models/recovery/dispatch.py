@@ -4,9 +4,10 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.data.network.sorting import sort_by
+from resilopt.kernels import kernel, uncompiled
 
 
 class Jobs(NamedTuple):
@@ -85,9 +86,8 @@ class Jobs(NamedTuple):
 
     def finishes(self, priority_list: Ints) -> Floats:
         finish = self.release + self.duration
-        dispatch(
-            self, self.duration, priority_list, finish, np.zeros(self.free, dtype=np.int64), np.zeros(self.crews.max())
-        )
+        crew, busy = np.zeros(self.free, dtype=np.int64), np.zeros(self.crews.max())
+        uncompiled(dispatch)(self, self.duration, priority_list, finish, crew, busy)  # compiles only the scheme in use
         return finish
 
     def by_start(self, finish: Floats) -> Ints:
@@ -104,7 +104,7 @@ class Jobs(NamedTuple):
     def latest_end(self) -> float:
         """A time by which every active schedule has ended."""
         work = self.duration[: self.free]
-        return float(sure_end(self, self.breakpoints[0], work.sum(), work.max(initial=0.0)))
+        return float(uncompiled(sure_end)(self, self.breakpoints[0], work.sum(), work.max(initial=0.0)))
 
 
 def smith_finishes(duration: Floats, gain: Floats, crews: int) -> Floats:
@@ -117,7 +117,7 @@ def smith_finishes(duration: Floats, gain: Floats, crews: int) -> Floats:
     return finish
 
 
-@njit(cache=True)
+@kernel
 def dispatch(jobs: Jobs, duration: Floats, priority_list: Ints, finish: Floats, crew: Ints, busy: Floats) -> int:
     """Fill `finish` and `crew`, and return how many jobs and intervals it looked at."""
     if jobs.may_wait:
@@ -125,13 +125,13 @@ def dispatch(jobs: Jobs, duration: Floats, priority_list: Ints, finish: Floats, 
     return _dispatch_in_parallel(jobs, duration, priority_list, finish, crew, busy)
 
 
-@njit(cache=True)
+@kernel
 def _dispatch_serially(
     jobs: Jobs, duration: Floats, priority_list: Ints, finish: Floats, crew: Ints, busy: Floats
 ) -> int:
     """The serial schedule generation scheme: each job in turn, after those it waits for, starts as soon as it fits."""
     size, head, looks = len(jobs.breakpoints), 0, 0
-    times, spare = np.empty(size + 2 * jobs.free), np.zeros(size + 2 * jobs.free, np.int64)
+    times, spare = np.empty(size + 2 * jobs.free), np.empty(size + 2 * jobs.free, np.int64)
     for period in range(size):
         times[period], spare[period] = jobs.breakpoints[period], jobs.crews[min(period, size - 2)]
     for job in priority_list:
@@ -157,13 +157,19 @@ def _dispatch_serially(
             spare[interval] -= 1
     for slot in range(len(busy)):
         busy[slot] = 0.0
-    for job in np.argsort((finish - duration)[: jobs.free]):
-        crew[job] = np.argmin(busy)
-        busy[crew[job]] = finish[job]
+    starts, order = times, spare  # the profile is done with
+    for job in range(jobs.free):
+        starts[job], order[job] = finish[job] - duration[job], job
+    sort_by(starts, order, jobs.free)
+    for place in range(jobs.free):
+        idle = 0
+        for slot in range(len(busy)):
+            idle = slot if busy[slot] < busy[idle] else idle
+        crew[order[place]], busy[idle] = idle, finish[order[place]]
     return looks
 
 
-@njit(cache=True)
+@kernel
 def _split(times: Floats, spare: Ints, size: int, place: int, time: float) -> int:
     """Begin a new interval of the crews' profile at `place`, and return the new size."""
     for later in range(size, place - 1, -1):
@@ -172,7 +178,7 @@ def _split(times: Floats, spare: Ints, size: int, place: int, time: float) -> in
     return size + 1
 
 
-@njit(cache=True)
+@kernel
 def ready_at(jobs: Jobs, job: int, finish: Floats) -> float:
     """When the job could start if a crew were free. A job not yet placed finishes at infinity."""
     ready = max(jobs.release[job], jobs.breakpoints[0])
@@ -181,7 +187,7 @@ def ready_at(jobs: Jobs, job: int, finish: Floats) -> float:
     return float(ready)
 
 
-@njit(cache=True)
+@kernel
 def _dispatch_in_parallel(
     jobs: Jobs, duration: Floats, priority_list: Ints, finish: Floats, crew: Ints, busy: Floats
 ) -> int:
@@ -217,7 +223,7 @@ def _dispatch_in_parallel(
     return looks
 
 
-@njit(cache=True)
+@kernel
 def dispatch_unconstrained(
     jobs: Jobs,
     duration: Floats,
@@ -247,7 +253,7 @@ def dispatch_unconstrained(
             sequence[listed], listed = job, listed + 1
 
 
-@njit(cache=True)
+@kernel
 def can_start(jobs: Jobs, job: int, now: float, end: float, finish: Floats) -> bool:
     """Whether the job is ready, and would keep its crew until `end`. A job not yet started finishes at infinity."""
     ready = ready_at(jobs, job, finish) <= now
@@ -260,7 +266,7 @@ def can_start(jobs: Jobs, job: int, now: float, end: float, finish: Floats) -> b
     return bool(ready)
 
 
-@njit(cache=True)
+@kernel
 def soonest_end(jobs: Jobs, period: int, now: float, work: float) -> float:
     """When `work` would be done if all crews could share it, rounded up to the grid."""
     while work > 0:
@@ -271,7 +277,7 @@ def soonest_end(jobs: Jobs, period: int, now: float, work: float) -> float:
     return now
 
 
-@njit(cache=True)
+@kernel
 def sure_end(jobs: Jobs, now: float, work: float, longest: float) -> float:
     """After the last breakpoint, all crews work until the last job starts; with precedence, at least one does."""
     crews = 1 if len(jobs.before) else jobs.crews[-1]

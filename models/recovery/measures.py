@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple, get_args
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.recovery.settings import Objective
 
 OBJECTIVES: tuple[str, ...] = get_args(Objective)
@@ -36,13 +36,13 @@ class RecoveryGoal(NamedTuple):
     strictness: float = 1.0
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def shortfall(goal: RecoveryGoal, level: float) -> float:
     """What is lost per unit of time while R is at `level`. Under Braess's paradox it can be negative."""
     return goal.intact_time * (1 / max(level, 1e-100) - 1) if goal.intact_time else goal.intact - level
 
 
-@njit(cache=True)
+@kernel
 def extended(goal: RecoveryGoal, sums: Sums, start: float, end: float, level: float) -> Sums:
     """The sums after R has stayed at `level` from `start` to `end`."""
     area, moment, square, seen_area, seen_moment, loss = sums
@@ -62,7 +62,7 @@ def extended(goal: RecoveryGoal, sums: Sums, start: float, end: float, level: fl
     )
 
 
-@njit(cache=True)
+@kernel
 def _expm1(x: float) -> float:
     """For small x, the series is exact to rounding and several times faster."""
     if abs(x) > 0.03:
@@ -70,7 +70,7 @@ def _expm1(x: float) -> float:
     return x + x * x * (1 / 2 + x / 6 + x * x * (1 / 24 + x / 120 + x * x * (1 / 720 + x / 5040 + x * x / 40320)))
 
 
-@njit(cache=True)
+@kernel
 def skew(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     """SRT, with the network whole from `end` on."""
     tail = goal.intact * max(0.0, goal.horizon - end)
@@ -78,7 +78,7 @@ def skew(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     return (sums[4] + tail * (end + goal.horizon) / 2) / area if area > 0 else goal.horizon / 2
 
 
-@njit(cache=True)
+@kernel
 def centroid(goal: RecoveryGoal, sums: Sums, end: float) -> tuple[float, float]:
     """(time, height) of the area under R up to `end`."""
     if sums[0] > 0:
@@ -86,7 +86,7 @@ def centroid(goal: RecoveryGoal, sums: Sums, end: float) -> tuple[float, float]:
     return end / 2, 0.0 if end else goal.intact / 2
 
 
-@njit(cache=True)
+@kernel
 def distance(goal: RecoveryGoal, time: float, height: float) -> float:
     """From (0, intact service) to a centroid."""
     if goal.kind == CRTD:
@@ -94,7 +94,7 @@ def distance(goal: RecoveryGoal, time: float, height: float) -> float:
     return math.sqrt((time / goal.horizon) ** 2 + (1 - height / (goal.intact or 1.0)) ** 2)
 
 
-@njit(cache=True)
+@kernel
 def measure(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     """The goal's value for a curve whose last repair finishes at `end`."""
     if goal.kind == TRT:
@@ -108,13 +108,13 @@ def measure(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     return distance(goal, time, height)
 
 
-@njit(cache=True)
+@kernel
 def last_tick(goal: RecoveryGoal, ticks: float) -> float:
     """The deadline in whole ticks, safe from rounding."""
     return float(np.floor(goal.deadline * ticks + 0.25))
 
 
-@njit(cache=True)
+@kernel
 def relaxed_measure(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     """`measure`, with the interest or the weight on TRT running on towards `grace`."""
     value, delay = measure(goal, sums, end), max(0.0, 1 - goal.strictness) * max(0.0, goal.grace - end)
@@ -123,7 +123,7 @@ def relaxed_measure(goal: RecoveryGoal, sums: Sums, end: float) -> float:
     return value + goal.trt_weight * delay * (goal.kind == WEIGHTED)
 
 
-@njit(cache=True)
+@kernel
 def curve_sums(goal: RecoveryGoal, finish: Floats, sequence: Ints, levels: Floats, ticks: float) -> tuple[Sums, float]:
     """The sums and the last finish, where R is `levels[k]` until job `sequence[k]` finishes."""
     sums, time = NO_SUMS, 0.0

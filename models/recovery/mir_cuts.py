@@ -7,10 +7,10 @@ large link would fill that, but a repair is done or not, so the inequality can b
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.gomory_hu import tree_depths
+from resilopt.kernels import kernel
 
 _NOISE = 1e-13
 _FINEST_UNIT = 1e-3  # of a cut's size: finer rounding gains nothing, and magnifies the noise
@@ -49,16 +49,29 @@ def mir_cut(
         rises[tree.path[: _fill_path(tree, one, other)], job] += added
     unrepaired = weight - rises @ done + _NOISE * (weight + rises.sum(axis=1))
     lack, slopes = intact - unrepaired[:, None], np.zeros(len(done))
-    height = _choose_cuts(tree, counted, kind, intact, lack, rises, done, slopes)
+    shortfalls, pairs = np.full(lack.shape, -1.0), np.zeros(lack.shape)
+    height = _choose_cuts(tree, counted, kind, intact, lack, rises, done, slopes, shortfalls, pairs)
     return float(height - slopes @ done), slopes
 
 
-@njit(cache=True)
+@kernel
 def _choose_cuts(
-    tree: CutTree, counted: Ints, kind: Ints, intact: Floats, lack: Floats, rises: Floats, done: Floats, slopes: Floats
+    tree: CutTree,
+    counted: Ints,
+    kind: Ints,
+    intact: Floats,
+    lack: Floats,
+    rises: Floats,
+    done: Floats,
+    slopes: Floats,
+    shortfalls: Floats,
+    pairs: Floats,
 ) -> float:
-    """The MIR cut's height at `done`. Its slopes are added to `slopes`. `lack` is by cut and kind of pair."""
-    shortfalls, pairs, height = np.full(lack.shape, -1.0), np.full(lack.shape, 0.0), 0.0
+    """The MIR cut's height at `done`. Its slopes are added to `slopes`.
+
+    `lack` is by cut and kind of pair, as are the working spaces: `shortfalls`, at first negative, and `pairs`, zero.
+    """
+    height = 0.0
     for one in range(len(counted)):
         for other in range(one):
             flow, worst, most = kind[one, other], -1, 0.0
@@ -70,13 +83,14 @@ def _choose_cuts(
                     worst, most = cut, shortfalls[cut, flow]
             height += 2 * (intact[flow] - most)
             pairs[worst, flow] += 2 * (worst >= 0)
-    for cut, flow in np.ndindex(pairs.shape):
-        if pairs[cut, flow]:
-            _add_rounded(lack[cut, flow], rises[cut], done, pairs[cut, flow], slopes)
+    for cut in range(len(pairs)):
+        for flow in range(len(intact)):
+            if pairs[cut, flow]:
+                _add_rounded(lack[cut, flow], rises[cut], done, pairs[cut, flow], slopes)
     return height
 
 
-@njit(cache=True)
+@kernel
 def _add_rounded(lack: float, rise: Floats, done: Floats, times: float, slopes: Floats) -> float:
     """The shortfall at `done` by the strongest rounding, whose slopes are added to `slopes` this many times.
 
@@ -110,7 +124,7 @@ def _add_rounded(lack: float, rise: Floats, done: Floats, times: float, slopes: 
     return max(most, 0.0)
 
 
-@njit(cache=True)
+@kernel
 def _slope(rise: float, is_done: bool, unit: float, rest: float) -> float:
     """A job's rounded coefficient. With `rest` a whole unit it is the rise itself."""
     change = -rise if is_done else rise
@@ -118,7 +132,7 @@ def _slope(rise: float, is_done: bool, unit: float, rest: float) -> float:
     return float(abs(rest * units + min(rest, change - unit * units)))
 
 
-@njit(cache=True)
+@kernel
 def _fill_path(tree: CutTree, one: int, other: int) -> int:
     """List the cuts that part two nodes in `path`, and return their number."""
     parent, weight, depth, path = tree

@@ -7,12 +7,11 @@ NaN. It returns its effort, in about nanoseconds: searches count effort and not 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
-from numba.extending import overload
 
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.directed_max_flow import pair_flows
 from resilopt.data.network.gomory_hu import EFFORT, FlowGraph, mend_tree, tree_total
+from resilopt.kernels import by_type, kernel
 
 EXACT_BITS = 20
 _PER_NODE_SEARCHED = 25
@@ -73,6 +72,7 @@ class ProductSum(NamedTuple):
 ServiceKernel = PolynomialTerms | TreeCache | PairFlows | ProductSum
 
 
+@kernel
 def _fill_terms(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     weights, starts, members, term_starts, terms, low = kernel
     service, effort = low.copy(), 0
@@ -90,6 +90,7 @@ def _fill_terms(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     return effort
 
 
+@kernel
 def _fill_trees(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     links, stored, parents, weights = kernel
     graph, slots = links.graph, len(stored) - 1
@@ -117,6 +118,7 @@ def _fill_trees(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     return int(_PER_NODE_SEARCHED * (graph.notes[EFFORT] - searched))
 
 
+@kernel
 def _fill_pairs(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     links, sources, sinks, counted = kernel
     capacity, service, searched = links.capacity.copy(), links.low.copy(), links.graph.notes[EFFORT]
@@ -128,6 +130,7 @@ def _fill_pairs(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     return int(_PER_NODE_SEARCHED * (links.graph.notes[EFFORT] - searched))
 
 
+@kernel
 def _fill_products(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> int:
     terms, last = kernel.weights.copy(), len(sequence)
     while last and not np.isnan(levels[last]):
@@ -139,14 +142,14 @@ def _fill_products(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> i
     return 100 + last * (30 + len(terms) // 3)
 
 
-@njit(cache=True)
+@kernel
 def estimated_level(scale: float, total: Any) -> Any:
     """R from a `ProductSum`'s sum, or from an array of them."""
     growth = np.exp(np.minimum(np.maximum(total, -100.0), 100.0))
     return 1 / np.maximum(1 + scale * (growth - 1 / growth) / 2, 0.1)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _multiply_and_sum(terms: Floats, factors: Floats) -> float:
     total = 0.0
     for term in range(len(terms)):
@@ -155,7 +158,7 @@ def _multiply_and_sum(terms: Floats, factors: Floats) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel
 def _repair(links: DamagedLinks, capacity: Floats, service: Floats, span: int) -> int:
     """Raise the span's link to the level of its worst bridge left. Return its arc, or -1 if nothing has changed."""
     worst, other = 1.0, links.sibling[span]
@@ -169,35 +172,25 @@ def _repair(links: DamagedLinks, capacity: Floats, service: Floats, span: int) -
     return int(links.arcs[span, 0]) if rise > 0 else -1
 
 
-@njit(cache=True)
+@kernel
 def _copy_tree(parent: Ints, weight: Floats, to_parent: Ints, to_weight: Floats) -> None:
     for node in range(len(parent)):
         to_parent[node], to_weight[node] = parent[node], weight[node]
 
 
-def _fill(kernel: ServiceKernel, sequence: Ints, keys: Ints, levels: Floats) -> int:
-    raise NotImplementedError("Only compiled code calls this.")
+fill_levels = by_type(
+    {PolynomialTerms: _fill_terms, TreeCache: _fill_trees, PairFlows: _fill_pairs, ProductSum: _fill_products}
+)
+"""Takes (kernel, sequence, keys, levels), where `keys[k]` identifies the set of the first k jobs."""
 
 
-@overload(_fill)
-def _fill_by_type(kernel: Any, sequence: Ints, keys: Ints, levels: Floats) -> Any:
-    """Chosen at compile time, so that a run compiles only its own metric."""
-    return {PolynomialTerms: _fill_terms, TreeCache: _fill_trees, PairFlows: _fill_pairs, ProductSum: _fill_products}[
-        kernel.instance_class
-    ]
-
-
-@njit(cache=True)
-def fill_levels(kernel: ServiceKernel, sequence: Ints, keys: Ints, levels: Floats) -> int:
-    """`keys[k]` identifies the set of the first k jobs."""
-    return _fill(kernel, sequence, keys, levels)
-
-
-@njit(cache=True)
+@kernel
 def fill_table(kernel: ServiceKernel, codes: Ints, pending: int, table: Floats, first: int, last: int) -> None:
     """R for these sets of the first `pending` jobs, by bit mask, from the earlier ones. The other jobs are done."""
     count = len(codes)
-    sequence, keys, levels = np.arange(count)[::-1].copy(), np.zeros(count + 1, np.int64), np.zeros(count + 1)
+    sequence, keys, levels = np.zeros(count, np.int64), np.zeros(count + 1, np.int64), np.zeros(count + 1)
+    for place in range(count):
+        sequence[place] = count - 1 - place
     for mask in range(first, min(last, len(table))):
         size = count - pending
         for job in range(pending - 1, -1, -1):

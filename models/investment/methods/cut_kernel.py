@@ -7,10 +7,10 @@ is charged the rise in potential along it, less its price. Both are feasible pot
 """
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.many_to_many import customised, distance_table
+from resilopt.kernels import kernel
 from resilopt.models.investment.priced_network import PricedNetwork, arc_shares, rent
 
 _NOISE = 1e-9
@@ -18,7 +18,7 @@ _NOISE = 1e-9
 _BINS, _BIN_RATIO = 128, 1.1
 
 
-@njit(cache=True)
+@kernel
 def period_cut(
     network: PricedNetwork, price: Floats, low: Floats, high: Floats, point: Floats, reprice: bool, singly: bool
 ) -> tuple[float, Floats]:
@@ -35,19 +35,23 @@ def period_cut(
     """
     costs, best = network.costs, arc_shares(network, high)
     narrowest, opener = _limiting_bridges(network, low, high, point)
-    openness = np.where(best > 0, 1.0, 0.0)
-    for arc in np.flatnonzero(opener >= 0):
-        openness[arc] *= point[opener[arc]]
-    gated = np.flatnonzero((best > 0) & (openness < 1))
+    openness, gated, count = np.empty(len(best)), np.empty(len(best), np.int64), 0
+    for arc in range(len(best)):
+        openness[arc] = (best[arc] > 0) * (point[opener[arc]] if opener[arc] >= 0 else 1.0)
+        gated[count] = arc
+        count += best[arc] > 0 and openness[arc] < 1
+    gated = gated[:count]
     constant, saved, trips = _pair_savings(network, price, openness, gated, _BINS if reprice else 1, singly)
     slope, price = np.zeros(len(point)), price.copy()
-    for place, arc in enumerate(gated):
-        charge = saved[place].sum()
+    for place in range(count):
+        arc, charge = int(gated[place]), saved[place].sum()
         if reprice and charge > 0:
-            price[arc], charge = _best_price(network, int(arc), price[arc], best[arc], saved[place], trips[place])
+            price[arc], charge = _best_price(network, arc, price[arc], best[arc], saved[place], trips[place])
         slope[opener[arc]] -= charge
-    for arc in np.flatnonzero(best > 0):
-        worth, bridge = rent(costs, int(arc), price[arc]), narrowest[arc]
+    for arc in range(len(best)):
+        if best[arc] <= 0:
+            continue
+        worth, bridge = rent(costs, arc, price[arc]), narrowest[arc]
         least = best[arc] if bridge < 0 else min(low[bridge], best[arc])
         constant -= worth * least
         if bridge >= 0:
@@ -55,11 +59,14 @@ def period_cut(
     return constant, slope
 
 
-@njit(cache=True)
+@kernel
 def _limiting_bridges(network: PricedNetwork, low: Floats, high: Floats, point: Floats) -> tuple[Ints, Ints]:
     """For each arc, the bridge that leaves it least capacity, and the least retrofitted that closes it; or −1."""
-    narrowest, opener = np.full(len(network.tail), -1), np.full(len(network.tail), -1)
-    share = low + (high - low) * point
+    arcs = len(network.tail)
+    narrowest, opener, share = np.empty(arcs, np.int64), np.empty(arcs, np.int64), np.empty(len(low))
+    narrowest[:], opener[:] = -1, -1
+    for bridge in range(len(low)):
+        share[bridge] = low[bridge] + (high[bridge] - low[bridge]) * point[bridge]
     for place, arc in enumerate(network.arc):
         bridge = network.bridge[place]
         if low[bridge] < 1 and (narrowest[arc] < 0 or share[bridge] < share[narrowest[arc]]):
@@ -69,7 +76,7 @@ def _limiting_bridges(network: PricedNetwork, low: Floats, high: Floats, point: 
     return narrowest, opener
 
 
-@njit(cache=True)
+@kernel
 def _best_price(
     network: PricedNetwork, arc: int, price: float, share: float, saved: Floats, trips: Floats
 ) -> tuple[float, float]:
@@ -85,27 +92,49 @@ def _best_price(
     return best_price, best_charge
 
 
-@njit(cache=True)
+@kernel
+def _distance_tables(
+    network: PricedNetwork, price: Floats, openness: Floats, gated: Ints, singly: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Over the arcs that are open (`now`), at least partly open (`near`), and open if retrofitted (`best`).
+
+    The rows are destinations, then the gated arcs' tails and heads. The columns are origins, then those heads.
+    """
+    count, origins, ends = len(gated), len(network.origins), len(network.destinations)
+    sources, targets = np.empty(origins + count, np.int64), np.empty(ends + 2 * count, np.int64)
+    for place in range(origins):
+        sources[place] = network.origins[place]
+    for place in range(ends):
+        targets[place] = network.destinations[place]
+    for place in range(count):
+        targets[ends + place] = network.tail[gated[place]]
+        sources[origins + place] = targets[ends + count + place] = network.head[gated[place]]
+    cost, partly_open = np.empty(len(price)), 0
+    for arc in range(len(cost)):
+        cost[arc] = price[arc] if openness[arc] == 1 else np.inf
+    near = best = now = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
+    for arc in gated:
+        if openness[arc] > 0:
+            cost[arc], partly_open = price[arc], partly_open + 1
+    if partly_open:
+        near = best = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
+    if partly_open < count and not singly:
+        for arc in gated:
+            cost[arc] = price[arc]
+        best = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
+    return now, near, best
+
+
+@kernel
 def _pair_savings(
     network: PricedNetwork, price: Floats, openness: Floats, gated: Ints, bins: int, singly: bool
 ) -> tuple[float, Floats, Floats]:
-    """The trips' potentials at their destinations; and for each gated arc, by bin, its charges and their trips.
-
-    The three tables of distances are over the arcs that are open (`now`), at least partly open (`near`), and open if
-    retrofitted (`best`). Their rows are destinations, then the gated arcs' tails and heads. Their columns are
-    origins, then those heads.
-    """
+    """The trips' potentials at their destinations; and for each gated arc, by bin, its charges and their trips."""
     count, origins, ends = len(gated), len(network.origins), len(network.destinations)
-    sources = np.concatenate((network.origins, network.head[gated]))
-    targets = np.concatenate((network.destinations, network.tail[gated], network.head[gated]))
-    cost, own, opening = np.where(openness == 1, price, np.inf), price[gated], openness[gated]
-    near = best = now = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
-    if (opening > 0).any():
-        cost[gated] = np.where(opening > 0, own, np.inf)
-        near = best = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
-    if (opening == 0).any() and not singly:
-        cost[gated] = own
-        best = distance_table(network.hierarchy, customised(network.hierarchy, cost), sources, targets)
+    now, near, best = _distance_tables(network, price, openness, gated, singly)
+    own, opening = np.empty(count), np.empty(count)
+    for place in range(count):
+        own[place], opening[place] = price[gated[place]], openness[gated[place]]
     total, saved, trips = 0.0, np.zeros((count, bins)), np.zeros((count, bins))
     useful, relevant, partial = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count + 1, np.int64)
     reach, useful_count = np.empty(count), 0
@@ -154,7 +183,7 @@ def _pair_savings(
     return total, saved, trips
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def _unit_flow_potentials(count: int, length: Floats, flow: Floats, labels: Floats, marks: Ints) -> None:
     """Send one unit at least cost by successive shortest paths, and leave each head's potential in `labels[0]`.
 
@@ -198,7 +227,7 @@ def _unit_flow_potentials(count: int, length: Floats, flow: Floats, labels: Floa
         left -= _augment(count, flow, labels, marks, amount, True)
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def _augment(count: int, flow: Floats, labels: Floats, marks: Ints, amount: float, send: bool) -> float:
     """Walk the shortest path back from the destination, to find how much of `amount` it takes or to `send` that."""
     tail, sent = count, amount if send else 0.0

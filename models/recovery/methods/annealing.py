@@ -5,15 +5,15 @@ that is optimistic, so most moves are rejected, rightly, without a look at the n
 """
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.recovery.methods.evaluation import EvaluationData, value_of
 from resilopt.models.recovery.service_kernel import ServiceKernel
 
 
-@njit(cache=True)
+@kernel
 def anneal(
     data: EvaluationData,
     kernel: ServiceKernel,
@@ -51,7 +51,7 @@ def anneal(
     return best, rises
 
 
-@njit(cache=True)
+@kernel
 def _move(
     priority_list: Ints,
     trial: Ints,
@@ -80,7 +80,7 @@ def _move(
             trial[first + place] = priority_list[first + (place + shift) % (reach + 1)]
 
 
-@njit(cache=True)
+@kernel
 def _exchange(one: int, other: int, trial: Ints, start: Floats, crew: Ints, duration: Floats, keys: Floats) -> None:
     """Two jobs change places in their crews' lists while every other job keeps its crew."""
     longer = duration[other] - duration[one]

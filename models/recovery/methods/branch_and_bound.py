@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.recovery.dispatch import Jobs, soonest_end, sure_end
 from resilopt.models.recovery.measures import (
     CRTD,
@@ -145,10 +145,12 @@ def _envelope(table: Floats) -> Floats:
     return envelope
 
 
-@njit(cache=True)
+@kernel
 def _least_future_loss(jobs: Jobs, goal: RecoveryGoal, table: Floats, highest: float) -> Floats:
     """As if the jobs started were done, and all crews then worked together on one job at a time."""
-    future, speed = np.zeros(1 << jobs.free), jobs.crews.max() * jobs.ticks
+    future, speed = np.zeros(1 << jobs.free), 0.0
+    for crews in jobs.crews:
+        speed = max(speed, crews * jobs.ticks)
     for started in range(len(future) - 2, -1, -1):
         rate = (shortfall(goal, table[started + len(table) - len(future)]) - shortfall(goal, highest)) / speed
         future[started] = np.inf
@@ -158,7 +160,7 @@ def _least_future_loss(jobs: Jobs, goal: RecoveryGoal, table: Floats, highest: f
     return future
 
 
-@njit(cache=True)
+@kernel
 def _descend(jobs: Jobs, goal: RecoveryGoal, table: Floats, tree: ScheduleTree, depth: int) -> int:
     """Go on for a slice of nodes. Return the depth reached, or -1 at the end."""
     highest, monotone, future, starts, finish, nows, periods, rows, chosen, seen, seen_sums, best_list, best = tree
@@ -201,7 +203,7 @@ def _descend(jobs: Jobs, goal: RecoveryGoal, table: Floats, tree: ScheduleTree, 
     return depth
 
 
-@njit(cache=True)
+@kernel
 def _outlook(jobs: Jobs, finish: Floats, now: float, period: int) -> tuple[float, float, int, int]:
     """The soonest and the latest that all could end, in units of time; the jobs started; and a hash of the state."""
     work, longest, end, started, key = 0.0, 0.0, now, 0, int(now)
@@ -221,7 +223,7 @@ def _outlook(jobs: Jobs, finish: Floats, now: float, period: int) -> tuple[float
     return end / jobs.ticks, latest / jobs.ticks, started, (key ^ key >> 29) * 0x2545F4914F6CDD1D
 
 
-@njit(cache=True)
+@kernel
 def _best_case(
     goal: RecoveryGoal,
     sums: Sums,
@@ -247,7 +249,7 @@ def _best_case(
     return distance(goal, time, centroid(goal, extended(goal, sums, now, latest, goal.intact), latest)[1])
 
 
-@njit(cache=True)
+@kernel
 def _dominated(
     goal: RecoveryGoal, seen: Ints, seen_sums: Floats, key: int, sums: Sums, soonest: float, best: float
 ) -> bool:

@@ -1,14 +1,14 @@
 """The branch and bound's steps through time: which jobs may come next, and when."""
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.recovery.dispatch import Jobs, can_start, dispatch, ready_at
 from resilopt.models.recovery.measures import RecoveryGoal, Sums, extended
 
 
-@njit(cache=True)
+@kernel
 def list_branches(jobs: Jobs, finish: Floats, now: float, period: int, last: int, starts: Floats) -> None:
     """When each job would start if it came next. Jobs that start together come by their numbers, so after `last`.
 
@@ -29,7 +29,7 @@ def list_branches(jobs: Jobs, finish: Floats, now: float, period: int, last: int
             starts[job] = np.inf
 
 
-@njit(cache=True)
+@kernel
 def _earliest_start(jobs: Jobs, job: int, finish: Floats, now: float, period: int) -> float:
     """From `now` on, if no other job is started first."""
     now = max(now, ready_at(jobs, job, finish))
@@ -46,7 +46,7 @@ def _earliest_start(jobs: Jobs, job: int, finish: Floats, now: float, period: in
     return now
 
 
-@njit(cache=True)
+@kernel
 def is_dispatched(jobs: Jobs, priority_list: Ints, finish: Floats) -> bool:
     """Whether the list gives this schedule, which therefore holds no repair back for its own sake."""
     dispatched, crew = finish.copy(), np.zeros(jobs.free, np.int64)
@@ -57,7 +57,7 @@ def is_dispatched(jobs: Jobs, priority_list: Ints, finish: Floats) -> bool:
     return same
 
 
-@njit(cache=True)
+@kernel
 def advance(
     jobs: Jobs, goal: RecoveryGoal, table: Floats, finish: Floats, now: float, period: int, sums: Sums, until: float
 ) -> tuple[float, int, Sums, float]:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import by_type, kernel
 from resilopt.models.recovery.dispatch import Jobs, dispatch, dispatch_unconstrained
 from resilopt.models.recovery.measures import TRT, RecoveryGoal, curve_sums, last_tick, relaxed_measure
 from resilopt.models.recovery.service_kernel import EXACT_BITS, ServiceKernel, fill_levels, state_codes
@@ -55,8 +55,36 @@ class EvaluationData(NamedTuple):
     cache: StateCache
     workspace: Workspace
 
+    @staticmethod
+    def of(jobs: Jobs, durations: Floats, goal: RecoveryGoal, cache: StateCache) -> "EvaluationData":
+        kind = _UnconstrainedData if jobs.unconstrained else EvaluationData
+        return kind(jobs, durations, goal, cache, Workspace.of(jobs))
 
-@njit(cache=True)
+
+class _UnconstrainedData(EvaluationData):
+    """A type of its own, so that a run without side constraints does not compile their scheduling."""
+
+    __slots__ = ()
+
+
+@kernel
+def _schedule_constrained(data: EvaluationData, duration: Floats, priority_list: Ints) -> None:
+    finish, crew, busy, _, sequence, _, _ = data.workspace
+    data.cache.effort[0] += _LOOK_EFFORT * dispatch(data.jobs, duration, priority_list, finish, crew, busy)
+    for place in range(len(priority_list)):
+        sequence[len(finish) - len(priority_list) + place] = priority_list[place]
+
+
+@kernel(forceinline=True)
+def _schedule_unconstrained(data: EvaluationData, duration: Floats, priority_list: Ints) -> None:
+    finish, crew, busy, held, sequence, _, _ = data.workspace
+    dispatch_unconstrained(data.jobs, duration, priority_list, finish, crew, busy, held, sequence)
+
+
+_schedule = by_type({EvaluationData: _schedule_constrained, _UnconstrainedData: _schedule_unconstrained})
+
+
+@kernel
 def value_of(
     data: EvaluationData, kernel: ServiceKernel, priority_list: Ints, gains: Floats, worth_knowing: float
 ) -> tuple[float, float]:
@@ -65,20 +93,13 @@ def value_of(
     A first pass guesses unknown states by adding up `gains`. If that gives more than `worth_knowing` it is the answer.
     """
     jobs, durations, goal, cache, workspace = data
-    finish, crew, busy, held, sequence, keys, levels = workspace
+    finish, _, busy, _, sequence, keys, levels = workspace
     value = end = 0.0
     for exact in range(worth_knowing == np.inf, 2):
         value, end, guessed = 0.0, 0.0, 0
         for sample in range(len(durations)):
             if len(durations) > 1 or exact == (worth_knowing == np.inf):
-                if jobs.unconstrained:
-                    dispatch_unconstrained(jobs, durations[sample], priority_list, finish, crew, busy, held, sequence)
-                else:
-                    cache.effort[0] += _LOOK_EFFORT * dispatch(
-                        jobs, durations[sample], priority_list, finish, crew, busy
-                    )
-                    for place in range(len(priority_list)):
-                        sequence[len(finish) - len(priority_list) + place] = priority_list[place]
+                _schedule(data, durations[sample], priority_list)
                 _sort_by_finish(len(priority_list), finish, sequence)
             if goal.kind != TRT and _recall(cache, sequence, gains, keys, levels, exact):
                 guessed += 1
@@ -94,13 +115,13 @@ def value_of(
     return value, end
 
 
-@njit(cache=True)
+@kernel
 def move_effort(durations: Floats, busy: Floats) -> int:
     """What one pass of `value_of` takes, apart from the network."""
     return int(len(durations) * (250 + durations.shape[1] * (25 + 2 * len(busy))))
 
 
-@njit(cache=True)
+@kernel
 def values_of(data: EvaluationData, kernel: ServiceKernel, priority_lists: Ints) -> Floats:
     """A row (value, last finish) per priority list."""
     results, gains = np.empty((len(priority_lists), 2)), np.zeros(len(data.jobs.duration))
@@ -109,7 +130,7 @@ def values_of(data: EvaluationData, kernel: ServiceKernel, priority_lists: Ints)
     return results
 
 
-@njit(cache=True)
+@kernel
 def _sort_by_finish(free: int, finish: Floats, sequence: Ints) -> None:
     """By insertion: jobs finish nearly in the order of their priority."""
     fixed = len(finish) - free
@@ -121,7 +142,7 @@ def _sort_by_finish(free: int, finish: Floats, sequence: Ints) -> None:
         sequence[place] = job
 
 
-@njit(cache=True)
+@kernel
 def _overtime(finish: Floats, sequence: Ints, deadline: float) -> float:
     """Summed over the jobs, so that a search sees each crew's progress and not only the last one's."""
     total, place = 0.0, len(sequence) - 1
@@ -130,7 +151,7 @@ def _overtime(finish: Floats, sequence: Ints, deadline: float) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel
 def _recall(cache: StateCache, sequence: Ints, gains: Floats, keys: Ints, levels: Floats, exact: int) -> int:
     """Fill in the levels known, and return how many are not. Those become NaN if `exact`, or else a guess."""
     codes, known, values, guess, _ = cache
@@ -145,7 +166,7 @@ def _recall(cache: StateCache, sequence: Ints, gains: Floats, keys: Ints, levels
     return unknown
 
 
-@njit(cache=True)
+@kernel
 def _learn(cache: StateCache, kernel: ServiceKernel, sequence: Ints, keys: Ints, levels: Floats) -> None:
     cache.effort[0] += fill_levels(kernel, sequence, keys, levels)
     for place in range(1, len(keys)):

@@ -7,10 +7,10 @@ The bound therefore always holds; the order returned attains it when nothing was
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
+from resilopt.kernels import kernel, uncompiled
 from resilopt.models.recovery.dispatch import Jobs, soonest_end
 from resilopt.solvers import Run
 
@@ -40,7 +40,7 @@ TUNING = PackingTuning()
 def quick_bound(jobs: Jobs) -> float:
     """In ticks: the longest chain of jobs, or all the work shared evenly."""
     work = jobs.duration[: jobs.free].sum()
-    shared = soonest_end(jobs, 0, jobs.breakpoints[0], work) if work else 0.0
+    shared = uncompiled(soonest_end)(jobs, 0, jobs.breakpoints[0], work) if work else 0.0
     return max(shared, float(jobs.earliest_finishes().max(initial=0.0)))
 
 
@@ -163,7 +163,7 @@ def _nearest_subset(sizes: Ints, target: float) -> Flags:
     return taken
 
 
-@njit(cache=True)
+@kernel
 def _pack(sizes: Ints, room: Ints, nodes: int) -> tuple[int, Ints]:
     """Give the jobs, longest first, to crews with this much room. Room that the jobs left cannot fill is lost."""
     fillable, crew, left, job = _fillable(sizes, room.max()), np.full(len(sizes), -1), sizes.sum(), 0
@@ -190,7 +190,7 @@ def _pack(sizes: Ints, room: Ints, nodes: int) -> tuple[int, Ints]:
     return _UNDECIDED, crew
 
 
-@njit(cache=True)
+@kernel
 def _fillable(sizes: Ints, most: int) -> NDArray[np.int32]:
     """How much of each room the jobs from each one on can fill; no rows if that table would be too large."""
     if len(sizes) * most > _MOST_TABLE:

@@ -14,7 +14,7 @@ from resilopt.models.recovery.dispatch import Jobs
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.measures import TRT, RecoveryGoal, curve_sums, measure
 from resilopt.models.recovery.methods.annealing import anneal
-from resilopt.models.recovery.methods.evaluation import EvaluationData, StateCache, Workspace, values_of
+from resilopt.models.recovery.methods.evaluation import EvaluationData, StateCache, values_of
 from resilopt.models.recovery.service import PathwayService, ServiceMetric
 from resilopt.models.recovery.service_kernel import ProductSum, fill_levels
 from resilopt.models.recovery.travel_time import TravelTimeService
@@ -64,9 +64,7 @@ class OrderSearch:
         self.assigning = service if isinstance(service, TravelTimeService) else None
         """The service, if states must be assigned before a list can be valued."""
         rows = jobs.duration[None, :] if durations is None else durations
-        self.data = EvaluationData(
-            jobs, rows, goal, StateCache.of(len(jobs.duration), service.damaged), Workspace.of(jobs)
-        )
+        self.data = EvaluationData.of(jobs, rows, goal, StateCache.of(len(jobs.duration), service.damaged))
         self.random = np.random.default_rng(run.seed)
         self.run, self.priority_list, self.value = run, np.arange(jobs.free), math.inf
         first, levels = np.arange(min(1, len(jobs.duration))), np.array([service.damaged, np.nan])

@@ -1,8 +1,7 @@
 """Narrowing a box by trial: suppose a flow lies at one end of its range, and cut that end off if propagation fails."""
 
-from numba import njit
-
 from resilopt.data.network.arrays import Floats
+from resilopt.kernels import kernel
 from resilopt.models.building.conservation import LEAST, MOST, NET
 from resilopt.models.building.methods.system_optimum.propagation import Rules, Scratch, propagate, size_of
 
@@ -11,7 +10,7 @@ _SAME_WIDTH = 1e-5
 _WORTH_REPEATING = 0.3  # of the box's size, gained in one pass
 
 
-@njit(cache=True)
+@kernel
 def probe(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> bool:
     """As `propagate`, but stronger."""
     if not propagate(rules, box, cutoff, scratch):
@@ -31,7 +30,7 @@ def probe(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> bool:
             return True
 
 
-@njit(cache=True)
+@kernel
 def _has_twin(rules: Rules, box: Floats, edge: int) -> bool:
     """Whether a later edge's net flow has as wide a range.
 
@@ -45,7 +44,7 @@ def _has_twin(rules: Rules, box: Floats, edge: int) -> bool:
     return False
 
 
-@njit(cache=True)
+@kernel
 def _probe_end(rules: Rules, box: Floats, cutoff: float, scratch: Scratch, row: int, move: int) -> bool:
     """Lower the move's NET flow, or the part of its MOST that needs people going the other way."""
     share = 0.125 if row == NET else 0.3
@@ -65,7 +64,7 @@ def _probe_end(rules: Rules, box: Floats, cutoff: float, scratch: Scratch, row: 
             return False
 
 
-@njit(cache=True)
+@kernel
 def _try_halves(rules: Rules, box: Floats, cutoff: float, scratch: Scratch, move: int) -> bool:
     """Keep what holds in both halves of the net flow's range. False if both are empty."""
     if box[NET, move] + box[NET, move ^ 1] < _NARROW:

@@ -6,9 +6,9 @@ The least flows rule out routes. The routes that are left limit the flows, and f
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.building.conservation import LEAST, MARGIN, MOST, NET, OVERLAP, Edges, conserve, edges_of
 from resilopt.models.building.route_tree import RouteTree
 
@@ -66,7 +66,7 @@ def scratch_for(rules: Rules) -> Scratch:
     return Scratch(risk, flow, alive, np.empty(edges), np.empty(nodes), some, every, *np.empty((4, 2 * edges)))
 
 
-@njit(cache=True)
+@kernel
 def _as_bits(move: Ints, parent: Ints, words: int) -> Ints:
     bits = np.zeros((len(move), words), np.int64)
     for branch in range(len(move)):
@@ -76,7 +76,7 @@ def _as_bits(move: Ints, parent: Ints, words: int) -> Ints:
     return bits
 
 
-@njit(cache=True)
+@kernel
 def size_of(box: Floats) -> float:
     """Falls as the box narrows."""
     size = 0.0
@@ -85,7 +85,7 @@ def size_of(box: Floats) -> float:
     return size
 
 
-@njit(cache=True)
+@kernel
 def propagate(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> bool:
     """Narrow the box in place, keeping every routing whose highest risk is at most `cutoff`. False if none is left."""
     size = np.inf
@@ -101,7 +101,7 @@ def propagate(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> boo
     return True
 
 
-@njit(cache=True)
+@kernel
 def _find_alive(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> int:
     """List the branches that are within the cutoff at the least flows, and return their number."""
     edges, risk, edge_risk = rules.edges, scratch.risk, scratch.edge_risk
@@ -128,7 +128,7 @@ def _find_alive(rules: Rules, box: Floats, cutoff: float, scratch: Scratch) -> i
     return count
 
 
-@njit(cache=True)
+@kernel
 def _carry(rules: Rules, box: Floats, cutoff: float, scratch: Scratch, count: int) -> None:
     """The most that the live branches can bring to each move, and the most risk that any of its users can spare."""
     scratch.carried[:] = 0.0
@@ -144,7 +144,7 @@ def _carry(rules: Rules, box: Floats, cutoff: float, scratch: Scratch, count: in
                 scratch.flow[parent] += flow
 
 
-@njit(cache=True)
+@kernel
 def _count_rooms(rules: Rules, cutoff: float, scratch: Scratch) -> bool:
     """Count the people who can make each move, and those who must. False if a room has no route left."""
     scratch.eligible[:] = 0.0
@@ -168,7 +168,7 @@ def _count_rooms(rules: Rules, cutoff: float, scratch: Scratch) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def _tighten(edges: Edges, box: Floats, scratch: Scratch) -> bool:
     for move in range(box.shape[1]):
         most, crowding = min(scratch.carried[move], scratch.eligible[move]), edges.crowding[move >> 1]

@@ -17,10 +17,10 @@ mean is least, which is a convex problem, solved here by successive linear progr
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
+from resilopt.kernels import kernel
 from resilopt.models.building.conservation import LEAST, conserve, edges_of, widest_box
 from resilopt.models.building.methods.system_optimum.column_generation import RouteMaster
 from resilopt.models.building.methods.system_optimum.route_program import solve_program
@@ -154,7 +154,7 @@ def _between(ends: tuple[float, float], progress: float) -> float:
     return float(ends[0] * (ends[1] / ends[0]) ** progress)
 
 
-@njit(cache=True)
+@kernel
 def _greatest_term(distances: Distances, refuge: int, room: int, cutoff: float) -> tuple[float, int]:
     """The most, over w, that w·(w²·(b − cutoff) + 3·c) is known to be, and the one of `_SQUARES` nearest to that w²."""
     term, nearest, last = 0.0, 0, len(_SQUARES) - 1
@@ -174,7 +174,7 @@ def _greatest_term(distances: Distances, refuge: int, room: int, cutoff: float) 
     return np.inf if distances.least_risk[refuge, room] > cutoff else term, nearest
 
 
-@njit(cache=True)
+@kernel
 def _greatest_terms(distances: Distances, cutoff: float) -> tuple[Floats, Ints]:
     shape = distances.base.shape
     term, nearest = np.empty(shape), np.empty(shape, np.int64)
@@ -184,7 +184,7 @@ def _greatest_terms(distances: Distances, cutoff: float) -> tuple[Floats, Ints]:
     return term, nearest
 
 
-@njit(cache=True)
+@kernel
 def _highest_refuted(
     distances: Distances, people: Floats, places: Floats, price: Floats, low: float, high: float
 ) -> float:

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import Adjacency, adjacency_of
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.dijkstra import dijkstra, new_labels
+from resilopt.kernels import kernel
 from resilopt.models.building.scenario import NO_LINK, BuildingScenario
 
 
@@ -31,7 +31,7 @@ def refuge_graph(scenario: BuildingScenario, refuges: Ints) -> RefugeGraph:
     return RefugeGraph(arcs, np.append(link, len(scenario.base_risk) + refuges), roots, scenario.rooms)
 
 
-@njit(cache=True)
+@kernel
 def shortest_trees(graph: RefugeGraph, edge_cost: Floats) -> tuple[Floats, Ints]:
     """A row for each refuge: every room's distance to it, and every vertex's first arc on the way, or −1."""
     labels, cost = new_labels(graph.arcs), np.zeros(len(graph.edge))
@@ -51,7 +51,7 @@ def shortest_trees(graph: RefugeGraph, edge_cost: Floats) -> tuple[Floats, Ints]
     return distance, entry
 
 
-@njit(cache=True)
+@kernel
 def sum_along(graph: RefugeGraph, entry: Ints, by_edge: Floats) -> Floats:
     """For each tree and room, the sum over the edges of its route."""
     sums = np.zeros((len(entry), len(graph.rooms)))
