@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from pyomo.common.gc_manager import PauseGC
 
 from resilopt.plots.style import house_style
 from resilopt.report.folder import REPORT_FILE, result_files, save_output
@@ -15,7 +16,7 @@ __all__ = ["notebook_view", "plot", "save"]
 
 
 def save(result: Result, folder: Path) -> Path:
-    with deferring_interrupt():
+    with deferring_interrupt(), PauseGC():  # on a city, collecting would take a sixth of the time
         files = result_files(result) | {REPORT_FILE: report_page([result]).encode()}
         return save_output(folder, files, result.to_dict())
 

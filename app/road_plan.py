@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
+
 from resilopt.data.case.case import Case
 from resilopt.data.case.faults import CaseError, Fault
 from resilopt.data.case.schema import BRIDGES, DEMAND, HAZARD_EVENTS, LINKS, SAMPLES
@@ -75,12 +77,13 @@ class RoadPlan:
         Returns:
             The report's path.
         """
-        with deferring_interrupt():
+        with deferring_interrupt(), PauseGC():
             files = {REPORT_FILE: report_page(list(self.stages.values()), self.notes).encode()}
+            record = self.to_dict()
             for stage, result in self.stages.items():
-                own = result_files(result) | {RESULT_FILE: json_bytes(result.to_dict())}
+                own = result_files(result) | {RESULT_FILE: json_bytes(record["stages"][stage])}
                 files |= {f"{stage}/{name}": content for name, content in own.items()}
-            return save_output(Path(folder), files, self.to_dict())
+            return save_output(Path(folder), files, record)
 
     def _repr_html_(self) -> str:
         return "".join(map(notebook_view, self.stages.values()))
@@ -219,8 +222,8 @@ def _defaults(case: Case, own: Mapping[Any, dict[str, Any]], notes: list[str]) -
     if not reader.has(BRIDGES, "damage"):
         defaults[Recovery]["damage"] = defaults[EmergencyRepair]["damage"] = "samples"
     notes.append(
-        "The first list of retrofits is the one to act on: it saves the most money. The last is Stage I's, which "
-        "counts routes and not who uses them, and is there to compare with."
+        "The first list of retrofits is the one to act on: it saves the most money. The last counts routes and "
+        "not who uses them, and is there to compare with."
     )
     return defaults
 

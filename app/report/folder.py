@@ -39,7 +39,15 @@ def check_destination(folder: Path) -> None:
 
 
 def json_bytes(record: Mapping[str, Any]) -> bytes:
-    return json.dumps(record, indent=1, allow_nan=False).encode()
+    return _json_text(record).encode()
+
+
+def _json_text(value: object, indent: str = "\n") -> str:
+    """A line for each key, and a table on one line: with `indent`, json.dumps is five times slower."""
+    if not isinstance(value, Mapping) or not value:
+        return json.dumps(value, allow_nan=False)
+    entries = (f"{indent} {json.dumps(str(key))}: {_json_text(item, indent + ' ')}" for key, item in value.items())
+    return f"{{{','.join(entries)}{indent}}}"
 
 
 def _earlier_files(folder: Path, record: str = RESULT_FILE) -> list[str]:

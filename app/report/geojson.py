@@ -29,7 +29,7 @@ def gis_files(tables: Mapping[str, pd.DataFrame], crs: str = "") -> dict[str, by
 
 def _layers(tables: Mapping[str, pd.DataFrame]) -> dict[str, Features]:
     nodes, links, bridges = (tables.get(name, pd.DataFrame()) for name in ("nodes", "links", "bridges"))
-    if not {"node", "x", "y"} <= set(nodes):
+    if not {"node", "x", "y"} <= set(nodes) or (np.isnan(positions(nodes)).all() and not _own_shapes(links, bridges)):
         return {}
     shapes: dict[str, list[Floats | None]] = {"nodes": list(positions(nodes))}
     if {"link", "from", "to"} <= set(links):
@@ -47,6 +47,10 @@ def _layers(tables: Mapping[str, pd.DataFrame]) -> dict[str, Features]:
         for name, row in known.items()
         if any(each is not None for each in row)
     }
+
+
+def _own_shapes(links: pd.DataFrame, bridges: pd.DataFrame) -> bool:
+    return "geometry" in links or not np.isnan(positions(bridges)).all()
 
 
 def _bridge_points(bridges: pd.DataFrame, lines: Mapping[str, Floats]) -> list[Floats | None]:

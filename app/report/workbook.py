@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from resilopt.data.case.storing.workbook import workbook_bytes
 from resilopt.solvers import Result
 from resilopt.solvers.result import plain
 
@@ -12,8 +13,6 @@ _MOST_CELLS = 500_000  # of one table; a larger one takes longer to write than m
 
 
 def result_workbook(result: Result) -> bytes:
-    from resilopt.data.case.storing.workbook import workbook_bytes  # openpyxl is slow to load
-
     tables = {
         name: table.drop(columns="geometry", errors="ignore")  # a line can be longer than a cell
         for name, table in result.tables.items()

@@ -1,16 +1,20 @@
 """Ctrl-C and kills while saving, and running where nothing can be written."""
 
+import io
 import os
 import shutil
 import signal
 import subprocess
 import sys
 
+import openpyxl
+import pandas as pd
 import pytest
 
 import resilopt as ro
 from resilopt import presenter
 from resilopt.cli.main import run
+from resilopt.data.case.storing.workbook import workbook_bytes
 from resilopt.solvers.files import INCOMPLETE, write_folder
 from tests.support import CASES, ROOT
 
@@ -85,3 +89,11 @@ def test_runs_where_neither_the_install_nor_home_takes_a_cache(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith(str(package))
+
+
+def test_a_workbook_keeps_text_that_looks_like_markup():
+    texts = ["<r><t>a</t></r>", "<r>&</r>", "=1+1", "{=1}", "#N/A", "https://example.org", "two\nlines"]
+    sheets = {"ids": pd.DataFrame({"id": texts}), "IDS": pd.DataFrame({"id": ["a\r\nb"]})}
+    first, second = openpyxl.load_workbook(io.BytesIO(workbook_bytes(sheets)))
+    assert [(cell.value, cell.data_type, cell.hyperlink) for cell in first["A"][1:]] == [(t, "s", None) for t in texts]
+    assert second["A2"].value == "a\nb"

@@ -4,14 +4,12 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
-import openpyxl
 import pandas as pd
-from openpyxl.cell import Cell, WriteOnlyCell
-from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
+import xlsxwriter
 
 from resilopt.data.case.faults import refusal
 from resilopt.data.case.parsing.numbers import PLAIN
@@ -21,24 +19,24 @@ from resilopt.data.case.sheet import cell_text
 MOST_ROWS = 1_048_575
 _MOST_LETTERS = 32_767
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_PLAIN_TEXT = re.compile(r"\w[ -~]{0,200}")  # no formula, error value or forbidden character
 _ID_COLUMNS = {column.name for table in SHARED_TABLES for column in table.columns if column.kind == "id"}
 
 
 def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     """A sheet per table, with its header in bold and always in view."""
-    workbook = openpyxl.Workbook(write_only=True)
+    workbook = xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True})
+    bold, quoted = workbook.add_format({"bold": True}), workbook.add_format({"quote_prefix": True})
     for name, table in tables.items():
-        worksheet = workbook.create_sheet(re.sub(r"[\\/*?:\[\]]", "_", name)[:31])
-        worksheet.freeze_panes = "A2"
+        worksheet = workbook.add_worksheet(_sheet_name(name, workbook.sheetnames))
+        worksheet.freeze_panes(1, 0)
         for place, header in enumerate(table.columns):
-            longest = max(len(str(value)) for value in (header, *table.iloc[:50, place]))
-            worksheet.column_dimensions[get_column_letter(place + 1)].width = min(longest, 60) + 2
-        worksheet.append([_text_cell(worksheet, str(header), bold=True) for header in table.columns])
-        for row in table.itertuples(index=False, name=None):
-            worksheet.append([_cell(worksheet, value) for value in row])
-    file = io.BytesIO()
-    workbook.save(file)
+            values = table.iloc[:, place].tolist()
+            longest = max(len(str(value)) for value in (header, *values[:50]))
+            worksheet.set_column(place, place, min(longest, 60) + 2)
+            _write_text(worksheet, 0, place, str(header), bold)
+            for row, value in enumerate(values, 1):
+                _write(worksheet, row, place, value, quoted)
+    workbook.close()
     return file.getvalue()
 
 
@@ -87,22 +85,32 @@ def _is_number(text: str) -> bool:
     return bool(PLAIN.fullmatch(text)) and not like_an_id and math.isfinite(float(text))
 
 
-def _cell(worksheet: Any, value: object) -> object:
+def _sheet_name(name: str, taken: Iterable[str]) -> str:
+    """Excel allows 31 letters, not every sign, and no two names that differ only in case."""
+    stem, lowered = re.sub(r"[\\/*?:\[\]']", "_", _FORBIDDEN_IN_XML.sub("_", name)), {each.lower() for each in taken}
+    endings = chain([""], map(str, count(1)))
+    return next(each for end in endings if (each := stem[: 31 - len(end)] + end).lower() not in lowered)
+
+
+def _write(worksheet: Any, row: int, column: int, value: object, quoted: Any) -> None:
     value = value.item() if isinstance(value, np.generic) else value
     if value is None or value is pd.NA or value != value or value == "":
-        return None
-    if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    if isinstance(value, str) and _PLAIN_TEXT.fullmatch(value):
-        return value  # which openpyxl writes faster than a cell
-    return _text_cell(worksheet, str(value))
+        return
+    if isinstance(value, bool):
+        worksheet.write_boolean(row, column, value)
+    elif isinstance(value, int | float) and math.isfinite(value):
+        worksheet.write_number(row, column, value)
+    else:
+        text = str(value)
+        # Quoted, it stays text when someone edits the cell.
+        _write_text(worksheet, row, column, text, quoted if text.startswith(("=", "+", "-", "@")) else None)
 
 
-def _text_cell(worksheet: Any, text: str, bold: bool = False) -> Cell:
-    cell = WriteOnlyCell(worksheet, _FORBIDDEN_IN_XML.sub("\ufffd", text)[:_MOST_LETTERS])
-    cell.data_type = "s"
-    if text.startswith(("=", "+", "-", "@")):
-        cell.quotePrefix = True  # so that it stays text when someone edits the cell
-    if bold:
-        cell.font = Font(bold=True)
-    return cell
+def _write_text(worksheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    if not text.isprintable():
+        text = _FORBIDDEN_IN_XML.sub("\ufffd", re.sub("\r\n?", "\n", text))
+    text = text[:_MOST_LETTERS]
+    if text.startswith("<r>"):  # XlsxWriter would take it for its own markup, and write it unescaped
+        worksheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
+    else:
+        worksheet.write_string(row, column, text, style)
