@@ -10,6 +10,7 @@ from resilopt.decomposition.running import spread
 from resilopt.models.building.equilibrium import equilibrium
 from resilopt.models.building.inputs import BuildingInputs
 from resilopt.models.building.methods.system_optimum.routing import best_routing, improved_routing
+from resilopt.models.building.methods.user_equilibrium import risk_of
 from resilopt.models.building.plan import BuildingPlan
 from resilopt.models.building.scenario import BuildingScenario, Routing
 from resilopt.models.building.stranded import stranded
@@ -49,11 +50,13 @@ def score(inputs: BuildingInputs, plan: BuildingPlan, run: Run) -> Score:
     )
     routes = _route_tables(inputs, evacuations)
     tables |= {"scenarios": scenarios.join(_spread_of_risk(routes["routes"]), on="scenario")} | routes
+    usual = risk_of(inputs, _cheapest_first(inputs), run)
     summary |= {
         "risk": inputs.combined(risks),
         "risk_with_nothing_built": None if np.isnan(unbuilt).any() else inputs.combined(unbuilt),
         "mean_risk": inputs.probabilities @ tables["scenarios"]["mean_risk"],
         "ue_risk": inputs.combined(ue_risk),
+        "ue_risk_usual_rule": usual if np.isfinite(usual) else None,
         "so_risk": inputs.combined(so_risk),
         "price_of_not_directing": inputs.combined(ue_risk) - inputs.combined(so_risk),
         "equilibrium_error": max(each.error for each in evacuations),
@@ -90,6 +93,15 @@ def _risks_with_nothing_built(inputs: BuildingInputs, plan: BuildingPlan, run: R
         return scenario.highest_risk(improved_routing(scenario, existing, run))
 
     return spread(run.world, risk, range(len(inputs.scenarios)))
+
+
+def _cheapest_first(inputs: BuildingInputs) -> Flags:
+    """The usual rule: build each option, the cheapest first, that the budget and its site still allow."""
+    built = np.zeros(len(inputs.cost), dtype=bool)
+    for option in np.argsort(inputs.cost, kind="stable").tolist():
+        built[option] = inputs.is_option[option]
+        built[option] &= not _violations(inputs, built)
+    return built
 
 
 def _spread_of_risk(routes: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,15 @@ from resilopt.data.assignment.traffic import Loading
 from resilopt.data.network.arrays import Floats
 from resilopt.models.common.method import Score
 from resilopt.models.travel_time.inputs import TravelTimeInputs
-from resilopt.models.travel_time.plan import TravelTimePlan, capacities, costs, repair_times, spending, violations
+from resilopt.models.travel_time.plan import (
+    TravelTimePlan,
+    capacities,
+    costs,
+    even_repairs,
+    repair_times,
+    spending,
+    violations,
+)
 
 _LOOSE_GAP = 1e-7
 
@@ -21,8 +29,10 @@ def score(inputs: TravelTimeInputs, plan: TravelTimePlan) -> Score:
     scenarios = _scenario_table(inputs, plan, loadings, expanded)
     mean = {name: float(probability @ scenarios[name]) for name in scenarios.columns[3:]}
     cost = costs(inputs, plan)
+    usual = _assigned(inputs, capacities(inputs, even_repairs(inputs)), behaviour)
     summary = {
         **mean,
+        "travel_time_usual_rule": probability @ np.array([loading.total for loading in usual]),
         "travel_time_intact": traffic.intact.total,
         "travel_time_expanded": expanded,
         "resilience_of_mean": float(_resilience(traffic.intact.total, np.array(mean["travel_time"]))),
