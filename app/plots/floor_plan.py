@@ -11,6 +11,7 @@ from resilopt.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, short
 
 _WIDEST = 8.0
 _MOST_ARROWS = 200
+_MOST_ROOMS_NAMED = 5
 
 
 def floor_plan(tables: Mapping[str, pd.DataFrame], scenario: str) -> Figure:
@@ -20,9 +21,11 @@ def floor_plan(tables: Mapping[str, pd.DataFrame], scenario: str) -> Figure:
     rooms = tables["nodes"][tables["nodes"]["occupants"] > 0]
     area = 15 + 60 * rooms["occupants"] / rooms["occupants"].max()
     plan.draw_nodes(rooms["node"], s=area, color="white", edgecolors=INK, linewidths=0.8, label="room")
+    routes = routes.sort_values("risk", ascending=False, kind="stable")
     worst = routes.loc[routes["risk"] >= routes["risk"].max() * (1 - 1e-3), "room"].unique()
     plan.draw_nodes(worst, s=45, color=RED, zorder=4.5, label=f"highest risk, {routes['risk'].max():.4g}")
     _draw_refuges(plan, tables["refuges"], dict(zip(intake["refuge"], intake["people"], strict=True)))
+    plan.label(plan.at_nodes(worst[:_MOST_ROOMS_NAMED]), worst[:_MOST_ROOMS_NAMED], color=RED)
     plan.figure.suptitle(f"Scenario: {shortened(scenario, 60)}", x=0.01, ha="left", fontsize=11)
     return plan.finished()
 

@@ -5,11 +5,7 @@ from matplotlib.figure import Figure
 from resilopt.plots.style import BLUE, GREEN, INK, ORANGE, new_figure, thousands
 from resilopt.solvers import Result
 
-_RIVALS = {
-    "baseline_curve": (ORANGE, "--", "busiest bridge first"),
-    "tipw_curve": (GREEN, ":", "the plan by TIPW"),
-    "curve": (BLUE, "-", "this plan"),
-}
+_STYLES = {"baseline_curve": (ORANGE, "--"), "tipw_curve": (GREEN, ":"), "curve": (BLUE, "-")}
 _IMPACTS = {
     "hours_lost_per_day": "hours lost a day",
     "trips_given_up_per_day": "trips given up a day",
@@ -17,9 +13,10 @@ _IMPACTS = {
 }
 
 
-def impact_curves(result: Result, time_label: str) -> Figure:
-    """A panel for each impact that any of the plans has."""
-    curves = {name: result.tables[name] for name in _RIVALS if name in result.tables}
+def impact_curves(result: Result, time_label: str, baseline: str, tipw_plan: str) -> Figure:
+    """A panel for each impact that any of the plans has. `baseline` and `tipw_plan` name the rivals."""
+    labels = dict(zip(_STYLES, (baseline, tipw_plan, "this plan"), strict=True))
+    curves = {name: result.tables[name] for name in _STYLES if name in result.tables}
     shown = [
         column
         for column in _IMPACTS
@@ -30,7 +27,7 @@ def impact_curves(result: Result, time_label: str) -> Figure:
     panels = figure.subplots(len(shown), 1, sharex=True, squeeze=False)[:, 0]
     for axes, column in zip(panels, shown, strict=True):
         for name, curve in curves.items():
-            colour, style, label = _RIVALS[name]
+            colour, style = _STYLES[name]
             axes.step(
                 [*curve["time"], end],
                 [*curve[column], 0],
@@ -38,7 +35,7 @@ def impact_curves(result: Result, time_label: str) -> Figure:
                 where="post",
                 color=colour,
                 linewidth=1.8,
-                label=label,
+                label=labels[name],
             )
         axes.fill_between(curves["curve"]["time"], curves["curve"][column], step="post", color=BLUE, alpha=0.1)
         if result.summary["now"]:

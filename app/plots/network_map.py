@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import networkx as nx
@@ -79,13 +80,13 @@ class NetworkMap:
     def at_nodes(self, nodes: Iterable[str]) -> Points:
         return np.array([self._place[node] for node in nodes]).reshape(-1, 2)
 
-    def along_links(self, links: Iterable[str]) -> Points:
-        """A point on each link; those that share a link are spaced along it."""
+    def along_links(self, links: Iterable[str], shift: float = 0.0) -> Points:
+        """A point on each link; those that share a link are spaced along it. `shift` is a share of its length."""
         links = list(links)
         total, seen, points = Counter(links), Counter[str](), []
         for link in links:
             seen[link] += 1
-            share = seen[link] / (total[link] + 1)
+            share = seen[link] / (total[link] + 1) + shift
             along = np.append(0, np.hypot(*np.diff(self._line[link], axis=0).T).cumsum())
             points.append([np.interp(share * along[-1], along, coordinate) for coordinate in self._line[link].T])
         return np.array(points).reshape(-1, 2)
@@ -155,12 +156,19 @@ def _positions(nodes: pd.DataFrame, links: pd.DataFrame) -> tuple[dict[str, Poin
     given = np.array(nodes[["x", "y"]].astype(float))
     if np.isfinite(given).all() and np.ptp(given, axis=0).any():
         return dict(zip(nodes["node"], given, strict=True)), False
-    graph: nx.Graph[str] = nx.Graph(zip(links["from"], links["to"], strict=True))
-    graph.add_nodes_from(nodes["node"])
+    return _layout(
+        tuple(nodes["node"].tolist()), tuple(zip(links["from"].tolist(), links["to"].tolist(), strict=True))
+    ), True
+
+
+@lru_cache(maxsize=1)  # a report draws the same network several times
+def _layout(nodes: tuple[str, ...], links: tuple[tuple[str, str], ...]) -> dict[str, Points]:
+    graph: nx.Graph[str] = nx.Graph(list(links))
+    graph.add_nodes_from(nodes)
     # Chained together, separate parts sit side by side instead of flying apart.
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
     layout = nx.kamada_kawai_layout(graph) if len(graph) <= _MOST_FOR_STRESS_LAYOUT else _pivot_mds_layout(graph)
-    return {node: np.asarray(point, dtype=float) for node, point in layout.items()}, True
+    return {node: np.asarray(point, dtype=float) for node, point in layout.items()}
 
 
 def _pivot_mds_layout(graph: "nx.Graph[str]") -> dict[str, Points]:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from resilopt.plots.style import house_style, render
 from resilopt.report.interactive import InteractiveMaps
 from resilopt.solvers import Result
+from resilopt.solvers.result import plain
 from resilopt.views import words
 from resilopt.views.view import view_of
 
@@ -34,6 +35,9 @@ def report_page(results: Sequence[Result], remarks: Sequence[str] = ()) -> str:
     """The decisions first, then each result's figures and tables."""
     maps = InteractiveMaps()
     sections = [_section(result) | _details(result, maps) for result in results]
+    if {"investment", "retrofit"} <= {result.problem for result in results}:
+        rival = next(section for section in sections if section["result"].problem == "retrofit")
+        rival["title"] = "For comparison only: the retrofits that keep most routes open"
     scripts = [_script(*place) for place in (_TABLE_SCRIPT, *(_MAP_SCRIPTS if maps.maps else ()))]
     return (
         _templates()
@@ -70,22 +74,23 @@ def _section(result: Result) -> dict[str, Any]:
         "title": view.title,
         "objective": view.objective_label(result),
         "sentences": view.sentences(result),
-        "assurance": words.assurance(result),
+        "headline": view.headline_of(result),
+        "assurance": f"{view.aim(result)} {words.assurance(result)}",
     }
 
 
 def _details(result: Result, maps: InteractiveMaps) -> dict[str, Any]:
-    view, record = view_of(result), result.to_dict()
+    view = view_of(result)
     with house_style():
-        drawn = [(plot.draw(result), plot.caption) for plot in view.plots.values() if result.objective is not None]
+        drawn = [(plot.draw(result), plot) for plot in view.plots.values() if result.objective is not None]
     names = [name for name in dict.fromkeys((*view.tables, *result.tables)) if name in result.tables]
     return {
-        "figures": [_figure(result, figure, caption, maps) for figure, caption in drawn if figure],
+        "figures": [_figure(result, figure, plot.caption_of(result), maps) for figure, plot in drawn if figure],
         "tables": [_table(name, view.shown_table(result, name), view.tables.get(name)) for name in names],
         "facts": {
-            "Key figures": {view.header(result, key): value for key, value in record["summary"].items()},
-            "Settings": {view.header(result, key): value for key, value in record["settings"].items()},
-            "Versions": record["versions"],
+            "Key figures": {view.header(result, key): value for key, value in plain(result.summary).items()},
+            "Settings": {view.header(result, key): value for key, value in plain(result.settings).items()},
+            "Versions": result.versions,
         },
         "reading": result.reading,
     }

@@ -23,8 +23,8 @@ from resilopt.views.airport_charts import (
     timetable,
 )
 from resilopt.views.criterion import criterion_words
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, counted, listed, number, percent
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import amount, counted, listed, number, percent, priced
 
 _MOST_NAMED = 5
 _LABEL = {"xytext": (9, 4)}
@@ -32,8 +32,13 @@ _MANOEUVRES = {"arrivals": ("Landings", "leaving at"), "departures": ("Take-offs
 
 
 def _objective(result: Result) -> str:
-    words = {"worst-case": "worst-case resilience", "cvar": "CVaR of resilience"}
-    return words.get(result.settings["criterion"], "resilience")
+    words = {"worst-case": "worst-case ", "cvar": "CVaR of the "}
+    return words.get(result.settings["criterion"], "") + "share of flights served (resilience)"
+
+
+def _headline(result: Result) -> Headline:
+    when = "" if is_one_event(result) else f", {criterion_words(result.settings)}"
+    return Headline(percent(result.summary["resilience"]), f"of flights are served after the repairs{when}")
 
 
 def _decision(result: Result) -> list[str]:
@@ -42,7 +47,9 @@ def _decision(result: Result) -> list[str]:
     summary, first = result.summary, [_purchases(result)]
     bought = summary["teams_added"] or summary["equipment_added"]
     if bought and summary.get("resilience_without_purchases") is not None:
-        first.append(_service(result, "if nothing is bought", "resilience_without_purchases"))
+        first.append(
+            _service(result, "if nothing is bought and the budget is kept for repairs", "resilience_without_purchases")
+        )
         context = f"With no repairs at all it would serve {percent(summary['coping_capacity'])}, and undamaged"
     else:
         first.append(_service(result, "with no repairs", "coping_capacity"))
@@ -53,10 +60,10 @@ def _decision(result: Result) -> list[str]:
     if error := summary.get("resilience_standard_error"):
         first.append(
             f"The damage is drawn at random, so the plan's share is uncertain by about {200 * error:.2g} percentage "
-            "points either way (two standard errors)."
+            "points either way (95 % confidence)."
         )
     spending = (
-        f"Repairs cost on average {amount(result, summary['in_house_cost'], 'money')} in-house and "
+        f"After an event, repairs cost on average {amount(result, summary['in_house_cost'], 'money')} in-house and "
         f"{amount(result, summary['contract_cost'], 'money')} by contract."
     )
     return [*first, spending, *_critical_sentence(result)]
@@ -76,10 +83,10 @@ def _service(result: Result, comparison: str, key: str) -> str:
 def _purchases(result: Result) -> str:
     summary = result.summary
     items = [counted(summary["teams_added"], "repair team")] if summary["teams_added"] else []
-    items += [f"{count} × {name}" for name, count in summary["equipment_added"].items()]
+    items += [f"{count} × {name}" if count > 1 else f"1 {name}" for name, count in summary["equipment_added"].items()]
     if not items:
         return "Add no team and no equipment."
-    return f"Add {listed(items, 30)}, for {amount(result, summary['preparedness_cost'], 'money')}."
+    return f"Add {listed(items, 30)}, {priced(result, summary['preparedness_cost'])}."
 
 
 def _repairs(result: Result) -> list[str]:
@@ -118,16 +125,20 @@ def _critical_sentence(result: Result) -> list[str]:
     """Segments that tie are named together, so that the order of rows decides nothing."""
     ranks = _critical(result).groupby("loss_if_closed", sort=False)["segment"]
     parts = [
-        f"{percent(float(str(loss)))} at {'any of ' * (len(names) > 1)}{listed(names, _MOST_NAMED)}"
+        f"closing {'any one of ' * (len(names) > 1)}{listed(names, _MOST_NAMED)} loses {percent(float(str(loss)))}"
         for loss, names in islice(ranks, 2)
     ]
-    return [f"Closing a single segment loses most flights here: {'; '.join(parts)}."] * bool(parts)
+    return [f"The pieces of runway or taxiway that matter most: {'; '.join(parts)} of the flights."] * bool(parts)
 
 
 def _map(result: Result) -> Figure:
     drawing = AirfieldMap(result.tables)
     (_mark_repairs if is_one_event(result) else _mark_losses)(drawing, result)
     return drawing.finished()
+
+
+def _map_caption(result: Result) -> str:
+    return f"The airfield, and {'what is repaired' if is_one_event(result) else 'where a closure costs most flights'}."
 
 
 def _mark_repairs(drawing: AirfieldMap, result: Result) -> None:
@@ -152,7 +163,8 @@ def _mark_losses(drawing: AirfieldMap, result: Result) -> None:
         drawing.draw_segments([segment], tuple(colour))
     label = "flights lost if it alone is closed"
     drawing.figure.colorbar(scale, ax=drawing.axes, shrink=0.6, label=label, format=percentages())
-    names = list(losing["segment"][losses == losses.max()][:_MOST_NAMED])
+    ranks = islice(losing.groupby("loss_if_closed", sort=False)["segment"], 2)
+    names = [name for _, tied in ranks for name in tied[:_MOST_NAMED]]
     drawing.label(drawing.at_segments(names), names, **_LABEL)
 
 
@@ -160,12 +172,15 @@ VIEW = View(
     title="The airport: what to keep ready, and what to repair",
     objective=_objective,
     decision=_decision,
+    headline=_headline,
     plots={
-        "map": Plot(_map, "The airfield: where a closure costs most flights, or for one event, what is repaired."),
+        "map": Plot(_map, _map_caption),
         "timetable": Plot(timetable, "The teams' jobs."),
-        "causes": Plot(causes, "Resilience by cause, with and without repairs."),
+        "causes": Plot(causes, "The flights served after an event of each cause, with and without repairs."),
         "levels": Plot(levels, "How likely each level of service is after an event of each cause."),
-        "configurations": Plot(configurations, "How often each runway configuration is used."),
+        "configurations": Plot(
+            configurations, "How often each configuration, a choice of runways for landing and take-off, is used."
+        ),
         "spending": Plot(spending, "Spending on repairs after an event of each cause."),
     },
     tables={

@@ -7,32 +7,52 @@ from resilopt.plots.floor_plan import floor_plan
 from resilopt.plots.style import BLUE, GREY, INK, ORANGE, RED, new_axes, shortened, thousands
 from resilopt.solvers import Result
 from resilopt.views.criterion import criterion_words
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, listed, named, number, percent, with_unit
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import compared, headroom, listed, named, number, percent, priced, with_unit
 
 _MOST_SCENARIOS, _MOST_CURVES = 20, 6
 
 
 def _objective(result: Result) -> str:
-    words = {"worst-case": "worst-case highest risk", "cvar": "CVaR of the highest risk"}
-    return words.get(result.settings["criterion"], "expected highest risk")
+    words = {"worst-case": "worst-case", "cvar": "CVaR of the"}
+    return f"{words.get(result.settings['criterion'], 'expected')} risk to the worst-placed person"
+
+
+def _headline(result: Result) -> Headline:
+    risk, before = result.summary["risk"], result.summary.get("risk_with_nothing_built")
+    if result.summary["built"] and before and risk < before:
+        return Headline(compared(risk, before), "risk to the worst-placed person than with nothing built")
+    return Headline(number(risk), "is the risk to the worst-placed person")
 
 
 def _decision(result: Result) -> list[str]:
-    summary, budget = result.summary, result.settings["budget"]
-    of_budget = "" if budget is None else f" of the budget of {amount(result, budget, 'money')}"
-    cost = f"for {amount(result, summary['cost'], 'money')}{of_budget}"
-    routes = result.tables["routes"]
+    summary, routes, refuges = result.summary, result.tables["routes"], result.tables["refuges"]
+    options = refuges.set_index("refuge")["kind"].loc[list(summary["built"])].items()
+    built = listed((each if kind.lower() in str(each).lower() else f"{kind} {each}" for each, kind in options), 30)
     worst = routes.iloc[int(np.argmax(routes["risk"]))]
     (room,) = named(result, "nodes", [worst["room"]])
     typical = f" The average person bears {number(summary['mean_risk'])}." if "mean_risk" in summary else ""
     return [
-        f"Build {listed(summary['built'], 30)}, {cost}." if summary["built"] else "Build nothing.",
+        f"Build {built}, {priced(result, summary['cost'])}." if built else "Build nothing.",
         _gain(result),
+        "Risk is the case's own score: some for each second of walking, and some for the exit or shelter reached.",
+        *_usual_rule(result),
         f"The highest risk of all is {number(worst['risk'])}, on the way from {room} to {worst['refuge']} "
         f"in the scenario {worst['scenario']}.{typical}",
         _price_of_not_directing(result),
+        *headroom(result, summary["cost"]),
     ]
+
+
+def _usual_rule(result: Result) -> list[str]:
+    summary = result.summary
+    if "ue_risk_usual_rule" not in summary:
+        return []
+    rule = "The usual rule, cheapest options first,"
+    if (usual := summary["ue_risk_usual_rule"]) is None:
+        return [f"{rule} leaves some people without a refuge."]
+    free = ", if in both people choose their routes" * (result.settings["behaviour"] == "so")
+    return [f"{rule} leaves a risk of {number(usual)}, against this plan's {number(summary['ue_risk'])}{free}."]
 
 
 def _gain(result: Result) -> str:
@@ -56,7 +76,7 @@ def _price_of_not_directing(result: Result) -> str:
         return "No way of directing people was found that does better than their own choice of routes."
     if result.settings["behaviour"] == "so":
         return f"That needs people to be directed: left to choose their routes, the figure is {number(free)}."
-    return f"Directing people would bring {number(free)} down to {number(directed)}, by {percent(1 - directed / free)}."
+    return f"Telling people where to go would bring {number(free)} down to {number(directed)}."
 
 
 def _floor_plan(result: Result, rank: int) -> Figure | None:
@@ -73,8 +93,8 @@ def _scenarios(result: Result) -> Figure | None:
     shown = result.tables["scenarios"].nlargest(_MOST_SCENARIOS, "risk")[::-1]
     figure, axes = new_axes("risk to the worst-placed person", height=1.6 + 0.45 * len(shown))
     places = np.arange(len(shown))
-    axes.barh(places + 0.19, shown["ue_risk"], 0.36, color=ORANGE, label="people choose (UE)")
-    axes.barh(places - 0.19, shown["so_risk"], 0.36, color=BLUE, label="people are directed (SO)")
+    axes.barh(places + 0.19, shown["ue_risk"], 0.36, color=ORANGE, label="people choose their routes")
+    axes.barh(places - 0.19, shown["so_risk"], 0.36, color=BLUE, label="people are directed")
     if result.summary["built"] and "risk_with_nothing_built" in shown:
         before = shown["risk_with_nothing_built"].astype(float)
         axes.plot(before, places, "|", color=INK, markersize=20, markeredgewidth=2, label="with nothing built")
@@ -116,10 +136,11 @@ VIEW = View(
     title="Shelters and exits for a building",
     objective=_objective,
     decision=_decision,
+    headline=_headline,
     plots={
         "floor_plan": Plot(
             lambda result: _floor_plan(result, 0),
-            "Where people go in the riskiest scenario. Each refuge is labelled with the number that it takes.",
+            "Where people go in the riskiest scenario. Each exit or shelter (refuge) shows how many it takes.",
         ),
         "mildest_floor_plan": Plot(lambda result: _floor_plan(result, -1), "The same in the mildest scenario."),
         "scenarios": Plot(_scenarios, "The highest risk in each scenario, and what directing people would gain."),

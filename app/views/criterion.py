@@ -11,6 +11,5 @@ def criterion_words(settings: Mapping[str, Any]) -> str:
     if settings.get("criterion") != "cvar":
         return "in the worst scenario" if settings.get("criterion") == "worst-case" else "on average"
     tail, weight = f"the worst {percent(1 - settings['cvar_alpha'])} of cases", settings["cvar_weight"]
-    return (
-        f"on average over {tail}" if weight == 1 else f"in a mean that gives {percent(weight)} of its weight to {tail}"
-    )
+    mean = "on average over" if weight == 1 else f"in a mean that gives {percent(weight)} of its weight to"
+    return f"{mean} {tail} (CVaR)"

@@ -7,11 +7,17 @@ from resilopt.plots.exceedance import exceedance
 from resilopt.plots.gantt import gantt
 from resilopt.plots.style import GREY, PURPLE
 from resilopt.solvers import Result
-from resilopt.views.view import Plot, View
+from resilopt.views.view import Headline, Plot, View
 from resilopt.views.words import amount, counted, listed, named, number, percent
 
 _MOST_NAMED = 5
 _HOURS = ("finish", "finish_before", "finish_usual_rule", "finish_p95", "finish_standard_deviation", "work", "start")
+
+
+def _headline(result: Result) -> Headline:
+    average = ", on average" * bool("samples" in result.tables or result.settings["cov"])
+    time = amount(result, result.summary["finish"], "hours")
+    return Headline(time, f"until help reaches {_everyone(result)}{average}")
 
 
 def _decision(result: Result) -> list[str]:
@@ -34,19 +40,23 @@ def _observed(result: Result) -> list[str]:
     if not cut_off and not reopened:
         return [f"Reopen no bridge in haste: help still reaches {_everyone(result)}."]
     if not reopened:
-        return ["Reopen no bridge.", f"Cut off from help: {listed(cut_off)}."]
+        return ["Reopen no bridge.", f"Cut off from help: {_places(cut_off)}."]
     crews, work = counted(result.tables["schedule"]["crew"].nunique(), "crew"), amount(result, summary["work"], "hours")
     finish = amount(result, summary["finish"], "hours") + " on average" * bool(result.settings["cov"])
     done = "The last bridge opens" if result.status == "infeasible" else f"Help then reaches {_everyone(result)}"
-    who = counted(len(cut_off), "node")
-    if "people_cut_off" in summary:
-        who = f"{counted(round(summary['people_cut_off']), 'person', 'people')} and {who}"
+    who = counted(len(cut_off), "place")
+    if "people_cut_off" in summary and cut_off:
+        who = f"{counted(round(summary['people_cut_off']), 'person', 'people')} in {who}"
     return [
         f"Reopen {len(reopened)} of the {counted(summary['closed'], 'closed bridge')}, with {crews} and {work} of "
         f"work: {listed(reopened, 30)}.",
         f"{done} after {finish}{_against_the_rule(result)}.",
-        f"With no repair, the damage cuts {who} off from help{': ' * bool(cut_off)}{listed(cut_off)}.",
+        f"With no repair, the damage cuts {who} off from help{': ' * bool(cut_off)}{_places(cut_off)}.",
     ]
+
+
+def _places(nodes: list[str]) -> str:
+    return f"node{'s' * (len(nodes) > 1)} {listed(nodes)}" if nodes else ""
 
 
 def _against_the_rule(result: Result) -> str:
@@ -71,12 +81,12 @@ def _over_samples(result: Result) -> list[str]:
     before = f", against {amount(result, summary['finish_before'], 'hours')} with none" if compares else ""
     sentences = [
         f"{opening}, help reaches {_everyone(result)} after {mean} on average over "
-        f"{counted(len(result.tables['samples']), 'damage sample')}{before}."
+        f"{counted(len(result.tables['samples']), 'simulated disaster')}{before}."
     ]
     if not summary["cut_off_probability"]:
         return sentences
     sentences.append(
-        f"A node is cut off in {percent(summary['cut_off_probability'])} of events. In 95 % of events, "
+        f"A place is cut off in {percent(summary['cut_off_probability'])} of events. In 95 % of events, "
         f"help has reached {_everyone(result)} after {amount(result, summary['finish_p95'], 'hours')}."
     )
     if "people_cut_off" in summary:
@@ -103,12 +113,17 @@ def _map(result: Result) -> Figure:
         cut_off, meaning = result.summary["cut_off"], "node cut off"
     drawing.draw_nodes(cut_off, s=size, color=PURPLE, label=meaning)
     drawing.draw_nodes(result.summary["unreachable"], s=size, color=GREY, marker="x", label="never reachable")
-    drawing.label(drawing.at_nodes(cut_off), cut_off, color="#9c3d73")
+    like_a_bridge = set(result.tables["bridges"]["bridge"])
+    names = [f"node {node}" if node in like_a_bridge else node for node in cut_off]
+    drawing.label(drawing.at_nodes(cut_off), names, color="#9c3d73")
     return drawing.finished()
 
 
 def _gantt(result: Result) -> Figure | None:
-    return None if "samples" in result.tables else gantt(result.tables["schedule"], "hours")
+    if "samples" in result.tables:
+        return None
+    schedule = result.tables["schedule"]
+    return gantt(schedule.assign(bridge=named(result, "bridges", schedule["bridge"])), "time (hours)")
 
 
 def _distribution(result: Result) -> Figure | None:
@@ -120,12 +135,18 @@ def _distribution(result: Result) -> Figure | None:
 
 VIEW = View(
     title="In the first hours: what to reopen",
-    objective=lambda result: "expected " * ("samples" in result.tables) + "time until help reaches every node",
+    objective=lambda result: "expected " * ("samples" in result.tables) + "time until help arrives everywhere",
     decision=_decision,
+    headline=_headline,
     plots={
-        "map": Plot(_map, "The nodes that the damage cuts off from help, and the bridges to reopen."),
+        "map": Plot(
+            _map,
+            "The places (nodes) cut off from help, and the bridges to reopen. Help starts at the emergency nodes.",
+        ),
         "gantt": Plot(_gantt, "Each crew's bridges, in turn."),
-        "distribution": Plot(_distribution, "The chance that help takes longer than this, over the damage samples."),
+        "distribution": Plot(
+            _distribution, "The chance that help takes longer than this, over the simulated disasters."
+        ),
     },
     tables={
         "distribution": "Over the damage samples: time to help (finish) in hours, and who is cut off",

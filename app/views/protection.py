@@ -1,5 +1,7 @@
 """The protection problem's result in words and figures."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,13 +11,17 @@ from resilopt.plots.network_map import NetworkMap
 from resilopt.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, new_axes, new_figure, shortened, thousands
 from resilopt.solvers import Result
 from resilopt.views.criterion import criterion_words
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, counted, listed, named, percent, with_unit
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import amount, counted, duration, listed, named, percent, with_unit
 
 _ACTIONS = {
     "expansion": ("expand", BLUE),
     "retrofit": ("retrofit", ORANGE),
     "resources": ("stock resources for", GREEN),
+}
+_EFFECTS = {
+    "retrofit": ", which prevents that share of the damage",
+    "stock resources for": ", which makes the response there cheaper and quicker",
 }
 _MOST_BARS, _MOST_HAZARDS = 30, 12
 _LABEL_BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
@@ -27,7 +33,7 @@ def _sought(result: Result) -> str | None:
 
 def _objective(result: Result) -> str:
     if sought := _sought(result):
-        return f"least {sought}"
+        return f"{sought} that reaches the target"
     neutral = result.settings.get("criterion", "expectation") == "expectation"
     return "share of demand served" + ("" if neutral else f" {criterion_words(result.settings)}")
 
@@ -39,6 +45,15 @@ def _units(result: Result) -> dict[str, str]:
     return units | {"objective": units.get(_sought(result) or "", "")}
 
 
+def _headline(result: Result) -> Headline:
+    summary = result.summary
+    share = percent(summary.get("value", summary["served"]))
+    if sought := _sought(result):
+        needed = amount(result, result.objective or 0, _units(result)["objective"])
+        return Headline(needed, f"is the {sought} needed to serve {share} of the demand")
+    return Headline(share, f"of the demand is served after an event, {criterion_words(result.settings)}")
+
+
 def _decision(result: Result) -> list[str]:
     summary, chosen = result.summary, _chosen(result)
     share = percent(summary.get("value", summary["served"]))
@@ -46,7 +61,7 @@ def _decision(result: Result) -> list[str]:
     if summary["measure"] == "coping":
         return [f"With no action, {served}."]
     budget = amount(result, summary["budget"], "money")
-    needed = amount(result, result.objective or 0, "repair_time")
+    needed = duration(result, result.objective or 0)
     opening = {
         None: f"With a budget of {budget},",
         "budget": f"The target needs a budget of {budget}:",
@@ -61,22 +76,36 @@ def _decision(result: Result) -> list[str]:
             f", and keep {amount(result, result.tables['scenarios']['response_cost'].max(), 'money')} for the response"
         )
     sentences = [f"{opening} {plan}.", f"Then {served}, {_comparison(result)}."]
-    sentences += [
-        f"{verb.capitalize()}: {listed(named(result, 'links', links))}." for (verb, _), links in chosen.items()
-    ]
+    sentences += [_levels(result, verb, links) for (verb, _), links in chosen.items()]
     if summary["expected_response_cost"] > 0:
-        sentences.append(f"The response costs {amount(result, summary['expected_response_cost'], 'money')} on average.")
+        cost = amount(result, summary["expected_response_cost"], "money")
+        within = f" within {duration(result, summary['period'])}" if summary.get("period") is not None else ""
+        sentences.append(f"The response, which restores links{within} after the event, costs {cost} on average.")
     return sentences
 
 
-def _chosen(result: Result) -> dict[tuple[str, str], list[str]]:
-    """The links of each action taken, under its verb and noun."""
-    links = result.tables["links"]
+def _chosen(result: Result) -> dict[tuple[str, str], dict[str, float]]:
+    """The links of each action taken, with their levels, under its verb and noun."""
+    links = result.tables["links"].set_index("link")
     new = np.array(links.get("new_link", np.zeros(len(links))), dtype=bool)
-    taken = {("build", "new link"): new & (links["expansion"] > 0)}
+    taken = {("build", "new link"): links["expansion"][new]}
     for action, (verb, _) in _ACTIONS.items():
-        taken[verb, "link"] = (links[action] > 0) & ~(new & (action == "expansion"))
-    return {words: list(links["link"][rows]) for words, rows in taken.items() if rows.any()}
+        taken[verb, "link"] = links[action][~(new & (action == "expansion"))]
+    return {
+        words: {str(link): level for link, level in levels[levels > 0].items()}
+        for words, levels in taken.items()
+        if (levels > 0).any()
+    }
+
+
+def _levels(result: Result, verb: str, levels: dict[str, float]) -> str:
+    """`Retrofit link 3 to 40 % and links 7 and 8 in full`, and what that does."""
+    alike = defaultdict[str, list[str]](list)
+    for link, level in zip(named(result, "links", levels), levels.values(), strict=True):
+        extent = "in full" if abs(level - 1) < 1e-6 else f"to {percent(level)}"
+        alike[f"by {percent(level)}" if verb == "expand" else extent].append(link)
+    groups = listed(f"link{'s' * (len(links) > 1)} {listed(links)} {extent}" for extent, links in alike.items())
+    return f"{verb.capitalize()} {groups}{_EFFECTS.get(verb, '')}."
 
 
 def _comparison(result: Result) -> str:
@@ -183,6 +212,7 @@ VIEW = View(
     title="Protecting the network: where the money goes",
     objective=_objective,
     decision=_decision,
+    headline=_headline,
     units=_units,
     plots={
         "map": Plot(_map, "The network, and the links to expand, retrofit and stock resources for."),

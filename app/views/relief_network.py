@@ -6,24 +6,37 @@ from matplotlib.figure import Figure
 from resilopt.plots.bridge_map import bridge_map
 from resilopt.plots.style import BLUE, GREEN, GREY, RED, new_axes, shortened, thousands
 from resilopt.solvers import Result
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, counted, listed, named, number, percent, with_unit
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import amount, counted, listed, named, number, percent, priced, rounded, with_unit
 
 _MOST_RANKED = 12
+_MOST_ROADS_NAMED = 45
 _LENGTHS = ("objective", "length", "penalty", "interval_low", "interval_high", "expected_road_length")
+
+
+def _headline(result: Result) -> Headline:
+    summary = result.summary
+    if "kept" in summary:
+        return Headline(amount(result, summary["length"], "length"), "of road to hold for relief")
+    length = amount(result, rounded(summary["expected_length"]), "length")
+    return Headline(length, f"of road to hold for relief, on average{', with penalties' * _has_penalties(result)}")
+
+
+def _has_penalties(result: Result) -> bool:
+    return bool(result.summary["no_network"] > 0 or result.summary.get("partial_service"))
 
 
 def _decision(result: Result) -> list[str]:
     summary = result.summary
     if "kept" in summary:
         return _one_state(result)
-    chosen, cost = named(result, "bridges", summary["retrofitted"]), amount(result, summary["cost"], "money")
-    answer = f"Retrofit {counted(len(chosen), 'bridge')}, for {cost}: {listed(chosen, 30)}."
-    length = "The roads to hold for relief then have an expected length of "
-    length += amount(result, summary["expected_length"], "length")
+    chosen = named(result, "bridges", summary["retrofitted"])
+    answer = f"Retrofit {counted(len(chosen), 'bridge')}, {priced(result, summary['cost'])}: {listed(chosen, 30)}."
+    length = "The roads to hold, which are kept clear for relief, then total "
+    length += f"{amount(result, summary['expected_length'], 'length')} on average"
     if summary.get("interval_low") is not None:
         length += f" (95 % interval: {number(summary['interval_low'])} to {number(summary['interval_high'])})"
-    if summary["no_network"] > 0 or summary.get("partial_service"):
+    if _has_penalties(result):
         length += ", penalties included"
     rivals = {"before": "with no retrofit", "usual_rule": "if the budget goes to the weakest bridges first"}
     others = [
@@ -49,15 +62,15 @@ def _shortfalls(result: Result) -> list[str]:
     summary, sentences = result.summary, []
     penalty = amount(result, summary["penalty"], "length")
     if chance := summary.get("partial_service"):
-        counts = f"each missing route or point counts as {penalty} of length"
-        sentences.append(f"With a probability of {percent(chance)} some need is not met; {counts}.")
+        counts = f"each missing route or point adds a penalty of {penalty}"
+        sentences.append(f"In {percent(chance)} of events some need is not met; {counts}.")
     if chance := summary["no_network"]:
         lack = "no network was found in time" if summary.get("unsolved") else "no network meets the needs"
-        counts = "meeting none" if "partial_service" in summary else f"length {penalty}"
-        sentences.append(f"With a probability of {percent(chance)} {lack}; such a state counts as {counts}.")
+        counts = "meeting none" if "partial_service" in summary else f"a penalty of {penalty}"
+        sentences.append(f"In {percent(chance)} of events {lack}, which counts as {counts}.")
     if pairs := summary.get("unserved_pairs"):
-        sentences.append(f"The pairs that can lack a route, likeliest first: {listed(pairs)}.")
-    return sentences or ["Every state considered has a network that meets the needs."]
+        sentences.append(f"The relief routes that can be cut, likeliest first: {listed(pairs)}.")
+    return sentences or ["In every event considered, the roads held meet the needs."]
 
 
 def _one_state(result: Result) -> list[str]:
@@ -96,6 +109,8 @@ def _map(result: Result) -> Figure | None:
         ends = nodes["node"][nodes["in_pair"]]
         drawing.draw_nodes(ends, s=60, color=GREEN, edgecolors="white", label="end of a relief route")
         drawing.label(drawing.at_nodes(ends), ends, color=GREEN)
+        likeliest = used.sort_values("in_network", ascending=False, kind="stable")["link"].head(_MOST_ROADS_NAMED)
+        drawing.label(drawing.along_links(likeliest, shift=-0.2), likeliest, color=GREY, fontsize=7, xytext=(4, 4))
     return drawing.finished()
 
 
@@ -133,12 +148,15 @@ def _lengths(result: Result) -> Figure | None:
 
 VIEW = View(
     title="The first 72 hours: which roads to hold",
-    objective=lambda result: "expected length" if result.settings["failed"] is None else "length",
+    objective=lambda result: "expected " * (result.settings["failed"] is None) + "length of the roads to hold",
     decision=_decision,
+    headline=_headline,
     plots={
         "map": Plot(_map, "The roads to hold for relief: the darker, the more likely that they are needed."),
         "ranking": Plot(_ranking, "The best options within the budget."),
-        "lengths": Plot(_lengths, "How long the network turns out. What is missing to 1 is mostly states without one."),
+        "lengths": Plot(
+            _lengths, "How much road must be held. The curve ends below 1 if some events leave no network."
+        ),
     },
     tables={
         "ranking": "Options, best first",

@@ -5,13 +5,10 @@ from matplotlib.figure import Figure
 from resilopt.plots.bridge_map import bridge_map
 from resilopt.plots.style import BLUE, GREY, RED, new_axes, thousands
 from resilopt.solvers import Result
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, counted, listed, named, number, percent, with_unit
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import amount, compared, counted, listed, named, number, percent, priced, rounded, with_unit
 
-_MEANING = {
-    "ripw": "reliable independent routes between two places, on average (RIPW)",
-    "wipw": "reliable independent routes between two places, weighted by traffic and nearness to help (WIPW)",
-}
+_MEANING = {"ripw": "on average (RIPW)", "wipw": "weighted by traffic and nearness to help (WIPW)"}
 _WORTH_A_WARNING = 0.05  # the chance of passing the budget
 
 
@@ -19,27 +16,34 @@ def _metric(result: Result) -> str:
     return str(result.settings.get("metric", "ripw"))
 
 
+def _headline(result: Result) -> Headline | None:
+    before, after = (result.summary[key] for key in (f"{_metric(result)}_before", _metric(result)))
+    if not result.summary["retrofitted"] or not before:
+        return Headline(f"{number(rounded(after))} routes", "stay open between two places, on average")
+    return Headline(compared(after, before), "routes stay open than with no retrofit")
+
+
 def _decision(result: Result) -> list[str]:
-    summary, budget, metric = result.summary, result.settings["budget"], _metric(result)
+    summary, metric = result.summary, _metric(result)
     chosen, before, after, most = (summary[key] for key in ("retrofitted", f"{metric}_before", metric, f"{metric}_all"))
+    routes = f"two places keep {number(after)} independent routes between them, {_MEANING[metric]}"
+    explanation = "Routes are independent if they share no road."
     if not chosen:
-        return ["Retrofit no bridge.", f"The network keeps {number(after)} {_MEANING[metric]}."]
-    cost = amount(result, summary["cost"], "money")
-    cost += "" if budget is None else f" of the budget of {amount(result, budget, 'money')}"
+        return ["Retrofit no bridge.", f"After the event, {routes}. {explanation}"]
     others = [f"{number(before)} with no retrofit"]
     if (usual := summary.get(f"{metric}_usual_rule")) is not None:
         others.append(f"{number(usual)} if the budget goes to the weakest bridges first")
+    bridges = listed(named(result, "bridges", chosen), 30)
     sentences = [
-        f"Retrofit {counted(len(chosen), 'bridge')}, for {cost}: {listed(named(result, 'bridges', chosen), 30)}.",
-        f"After the event, that leaves {number(after)} {_MEANING[metric]}, against {listed(others)}.",
-        *_overrun(result),
+        f"Retrofit {counted(len(chosen), 'bridge')}, {priced(result, summary['cost'])}: {bridges}.",
+        f"After the event, {routes}, against {listed(others)}. {explanation}",
     ]
     if most > before and summary["cost"] < summary["cost_all"]:
         gain, share = (after - before) / (most - before), summary["cost"] / summary["cost_all"]
         sentences.append(
-            f"It brings {percent(gain)} of the gain of retrofitting every bridge, for {percent(share)} of the cost."
+            f"The plan gains {percent(gain)} of what retrofitting every bridge would, for {percent(share)} of the cost."
         )
-    return sentences
+    return [*sentences, *_overrun(result)]
 
 
 def _overrun(result: Result) -> list[str]:
@@ -62,7 +66,7 @@ def _front(result: Result) -> Figure | None:
     if "front" not in result.tables:
         return None
     front, metric = result.tables["front"], _metric(result)
-    figure, axes = new_axes(with_unit(result, "cost", "money"), metric.upper())
+    figure, axes = new_axes(with_unit(result, "cost", "money"), f"independent routes kept ({metric.upper()})")
     axes.plot(front["cost"], front[metric], "o-", color=BLUE, markersize=4, linewidth=1, label="best plans found")
     if "bound" in front and (front["bound"] > front[metric] * (1 + 1e-4)).any():
         axes.plot(front["budget"], front["bound"], "--", color=GREY, label="proven bound")
@@ -73,12 +77,13 @@ def _front(result: Result) -> Figure | None:
 
 
 VIEW = View(
-    title="Before the disaster: what to retrofit",
-    objective=lambda result: _metric(result).upper(),
+    title="Before the disaster: which retrofits keep most routes open",
+    objective=lambda result: f"number of routes kept ({_metric(result).upper()})",
     decision=_decision,
+    headline=_headline,
     plots={
-        "map": Plot(_map, "The network, the bridges' damage if the case gives it, and the bridges to retrofit."),
-        "front": Plot(_front, "The Pareto front: what other budgets would buy."),
+        "map": Plot(_map, "The network, and the bridges to retrofit."),
+        "front": Plot(_front, "What other budgets would buy (the Pareto front)."),
     },
     tables={"bridges": "Bridges, and what retrofitting each adds to the plan", "spread": "Spread of cost and routes"},
     units=dict.fromkeys(("cost", "cost_all", "budget"), "money"),

@@ -1,17 +1,19 @@
 """Travel-time resilience in words and figures."""
 
+import math
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from resilopt.plots.network_map import NetworkMap
 from resilopt.plots.style import BLUE, GREEN, GREY, LIGHT, ORANGE, PALETTE, PURPLE, new_axes, shortened, thousands
 from resilopt.solvers import Result
-from resilopt.views.view import Plot, View
-from resilopt.views.words import amount, counted, listed, named, number, percent, with_unit
+from resilopt.views.view import Headline, Plot, View
+from resilopt.views.words import amount, compared, counted, listed, named, number, percent, priced, rounded, with_unit
 
 _MARKS = {"expand": (BLUE, "^"), "retrofit": (GREEN, "s"), "prepare": (ORANGE, "D")}
 _TOTAL = "vehicle-{travel_time}"
-_TOTALS = ("", "_no_action", "_pue", "_ue", "_intact", "_expanded")
+_TOTALS = ("", "_no_action", "_usual_rule", "_pue", "_ue", "_intact", "_expanded")
 _UNITS = {
     **dict.fromkeys(("objective", *(f"travel_time{ending}" for ending in _TOTALS)), _TOTAL),
     **dict.fromkeys(("budget", "cost", "expansion_cost", "retrofit_cost", "preparation_cost", "repair_cost"), "money"),
@@ -22,25 +24,28 @@ _UNITS = {
 _MOST_NAMED, _MOST_LABELLED = 8, 16
 
 
+def _headline(result: Result) -> Headline:
+    after, before = result.summary["travel_time"], result.summary["travel_time_no_action"]
+    if not before or math.isclose(after, before, rel_tol=1e-6):
+        return Headline(amount(result, rounded(after), _TOTAL), "of travel after a disaster, on average")
+    return Headline(compared(after, before), "travel time after a disaster than with no action")
+
+
 def _decision(result: Result) -> list[str]:
     summary = result.summary
-    sentences = [_mitigation(result), *_responses(result)]
-    sentences.append(
-        f"Expected total travel time is then {amount(result, summary['travel_time'], _TOTAL)}, against "
-        f"{number(summary['travel_time_no_action'])} with no action and {number(summary['travel_time_intact'])} today."
-    )
-    sentences.append(
-        f"Resilience, today's travel time over that after the event, is {number(summary['resilience'])} on average, "
-        f"{number(summary['resilience_worst'])} at worst, and {number(summary['resilience_of_mean'])} for the "
-        "expected travel time."
-    )
+    others = [f"{number(summary['travel_time_no_action'])} with no action"]
+    if (usual := summary.get("travel_time_usual_rule")) is not None:
+        others.append(f"{number(usual)} if the budget is kept for repairs and spread over the damaged links")
+    today = f"Today, with no damage, they take {amount(result, summary['travel_time_intact'], _TOTAL)}."
     if _expands(result):
-        sentences.append(
-            "That includes what expansion saves on any day, so it can pass 1. Undamaged, the expanded network takes "
-            f"{amount(result, summary['travel_time_expanded'], _TOTAL)}; measured against that, resilience is "
-            f"{number(summary['resilience_expanded'])} on average."
-        )
-    return sentences
+        today += f" The expansion helps on such days too, and brings that to {number(summary['travel_time_expanded'])}."
+    return [
+        _mitigation(result),
+        f"After a disaster and its repairs, all trips together then take "
+        f"{amount(result, summary['travel_time'], _TOTAL)} on average, against {listed(others)}.",
+        today,
+        *_responses(result),
+    ]
 
 
 def _expands(result: Result) -> bool:
@@ -52,10 +57,10 @@ def _mitigation(result: Result) -> str:
     if len(rows := plan[plan["action"] == "expand"]):
         steps.append(f"expand {_levels(result, rows, 'by')}")
     for hazard, rows in plan[plan["action"] == "retrofit"].groupby("hazard"):
-        steps.append(f"retrofit against {hazard} {_levels(result, rows, 'to')}")
+        steps.append(f"retrofit {_levels(result, rows, 'to')}{f' against {hazard}' * bool(hazard)}")
     if not steps:
-        return "Spend nothing before the hazard is known."
-    return f"Now, for {amount(result, plan.loc[plan['stage'] == 1, 'cost'].sum(), 'money')}: {'; '.join(steps)}."
+        return "Spend nothing before a disaster."
+    return f"Before any disaster, {'; '.join(steps)}, {priced(result, plan.loc[plan['stage'] == 1, 'cost'].sum())}."
 
 
 def _responses(result: Result) -> list[str]:
@@ -63,13 +68,13 @@ def _responses(result: Result) -> list[str]:
     for _, row in result.tables["hazards"].iterrows():
         hazard, steps = row["hazard"], []
         if len(rows := plan[(plan["action"] == "prepare") & (plan["hazard"] == hazard)]):
-            steps.append(f"prepare {_levels(result, rows, 'to')}")
+            steps.append(f"on its warning, prepare {_levels(result, rows, 'to')} for quicker repair")
         if len(links := repairs.loc[repairs["hazard"] == hazard, "link"].value_counts()):
             which = f"{counted(len(links), 'link')} ({listed(named(result, 'links', links.index), _MOST_NAMED)})"
             cost = amount(result, row["repair_cost"], "money")
-            steps.append(f"as the damage requires, repair up to {which}, for {cost} on average")
+            steps.append(f"repair whichever are hit of {which}, for {cost} on average")
         if steps:
-            sentences.append(f"If the hazard is {hazard}: {'; '.join(steps)}.")
+            sentences.append(f"In case of {hazard or 'damage'}: {'; '.join(steps)}.")
     return sentences
 
 
@@ -93,6 +98,8 @@ def _map(result: Result) -> Figure:
     first = ~actions["link"].duplicated().to_numpy()
     if first.sum() <= _MOST_LABELLED:
         drawing.label(points[first], (f"link {link}" for link in actions["link"][first]))
+    others = repaired[~repaired["link"].isin(actions["link"])].nlargest(_MOST_LABELLED, "repair_probability")["link"]
+    drawing.label(drawing.along_links(others), (f"link {link}" for link in others))
     nodes = result.tables["nodes"]["node"]
     drawing.label(drawing.at_nodes(nodes), nodes, color=GREY, xytext=(4, -11))
     return drawing.finished()
@@ -115,8 +122,8 @@ def _distribution(result: Result) -> Figure:
 def _behaviour(result: Result) -> Figure:
     scenarios = result.tables["scenarios"]
     figure, axes = new_axes(
-        with_unit(result, "total travel time if all choose again, UE", _TOTAL),
-        with_unit(result, "if only those affected do, PUE", _TOTAL),
+        with_unit(result, "total travel time if all drivers choose a route anew", _TOTAL),
+        with_unit(result, "if only those on damaged routes do", _TOTAL),
     )
     hazards = scenarios.groupby("hazard")
     dots = [
@@ -155,12 +162,16 @@ def _budget(result: Result) -> Figure | None:
 
 
 VIEW = View(
-    title="Travel-time resilience: what to expand, retrofit, prepare and repair",
-    objective=lambda _: "Expected total travel time",
+    title="Keeping travel times low: what to expand, retrofit, prepare and repair",
+    objective=lambda _: "expected total travel time",
     decision=_decision,
+    headline=_headline,
     plots={
         "map": Plot(_map, "What is done before the damage is known, and where repairs follow."),
-        "distribution": Plot(_distribution, "Resilience over the scenarios, with this plan and without it."),
+        "distribution": Plot(
+            _distribution,
+            "Resilience in each scenario: today's travel time divided by that after the disaster.",
+        ),
         "budget": Plot(_budget, "Where the money goes, by the hazard that comes."),
         "behaviour": Plot(_behaviour, "This plan in each scenario, under both kinds of route choice."),
     },

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from resilopt.models.common.catalog import BY_NAME
-from resilopt.solvers import Result
+from resilopt.solvers import Result, Status
 from resilopt.views.words import damage_in_words, unit_of
 
 
@@ -17,7 +17,17 @@ class Plot(NamedTuple):
     """`draw` returns None where this result has nothing to show."""
 
     draw: Callable[[Result], Figure | None]
-    caption: str
+    caption: str | Callable[[Result], str]
+
+    def caption_of(self, result: Result) -> str:
+        return self.caption(result) if callable(self.caption) else self.caption
+
+
+class Headline(NamedTuple):
+    """The one figure to remember, with its unit, and the few words that follow it."""
+
+    figure: str
+    meaning: str
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class View:
     title: str
     objective: Callable[[Result], str]
     decision: Callable[[Result], list[str]]
+    headline: Callable[[Result], Headline | None]
     plots: Mapping[str, Plot] = field(default_factory=dict)
     tables: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] | Callable[[Result], Mapping[str, str]] = field(default_factory=dict)
@@ -62,6 +73,14 @@ class View:
 
     def sentences(self, result: Result) -> list[str]:
         return ["No plan was found."] if result.objective is None else self.decision(result)
+
+    def headline_of(self, result: Result) -> Headline | None:
+        """A plan that breaks a limit gets none."""
+        return None if result.objective is None or result.status == Status.INFEASIBLE else self.headline(result)
+
+    def aim(self, result: Result) -> str:
+        """What a proof is about: of the other figures in the sentences, nothing is proven."""
+        return f"The aim is the {'least' if result.sense == 'minimize' else 'highest'} {self.objective(result)}."
 
 
 def view_of(result: Result) -> View:

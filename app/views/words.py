@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import ROUND_UP, Context
 from numbers import Real
 
 import pandas as pd
@@ -11,10 +12,17 @@ from resilopt.data.case.schema import DAMAGE_STATES
 from resilopt.data.case.unit_system import DECLARABLE
 from resilopt.solvers import Result, Status
 
+_SMALL_OVERRUN = 0.1
+
 
 def number(value: float) -> str:
     """Four significant digits, and every digit before the point."""
     return f"{value:,.0f}" if abs(value) >= 999.95 else f"{value + 0:.4g}"
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """To so many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def unit_of(result: Result, unit: str) -> str:
@@ -42,6 +50,31 @@ def amount(result: Result, value: float, unit: str) -> str:
     return f"{digits} {label}".strip()
 
 
+def duration(result: Result, time: float) -> str:
+    """In the unit of the repair times, named or not."""
+    if unit_of(result, "repair_time"):
+        return amount(result, time, "repair_time")
+    return f"{number(time)} time unit{'' if time == 1 else 's'}"
+
+
+def priced(result: Result, cost: float) -> str:
+    """`for $5 of the budget of $8`."""
+    budget = result.settings.get("budget")
+    if cost == budget:
+        return f"for the whole budget of {amount(result, cost, 'money')}"
+    of_budget = "" if budget is None else f" of the budget of {amount(result, budget, 'money')}"
+    return f"for {amount(result, cost, 'money')}{of_budget}"
+
+
+def headroom(result: Result, cost: float) -> list[str]:
+    """A warning where a small overrun of the costs would pass the budget."""
+    budget = result.settings.get("budget")
+    if budget is None or not 0 < cost <= budget < (1 + _SMALL_OVERRUN) * cost:
+        return []
+    overrun = f"An overrun of more than {percent(rounded(budget / cost - 1, 2))}" if budget > cost else "Any overrun"
+    return [f"{overrun} in the costs would pass the budget."]
+
+
 def with_unit(result: Result, text: str, unit: str) -> str:
     """`cost (USD)`, for an axis or a header. `unit` is as for `unit_of`."""
     return f"{text} ({label})" if (label := unit_of(result, unit)) else text
@@ -58,7 +91,17 @@ def named(result: Result, table: str, ids: Iterable[object]) -> list[str]:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g} %" if share < 1 else f"{100 * share:,.0f} %"
+    """Three significant digits. Nearly all is not shown as all, nor nearly none as none."""
+    if 0.9995 <= share < 1 - 1e-9:
+        return "over 99.9 %"
+    if 0 < share < 1e-6:
+        return "under 0.0001 %"
+    return f"{rounded(100 * share):g} %" if abs(share) < 1 else f"{100 * share:,.0f} %"
+
+
+def compared(value: float, other: float) -> str:
+    """`12 % less` or `3 % more` than `other`, which is above 0."""
+    return f"{percent(abs(value / other - 1))} {'more' if value > other else 'less'}"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -101,6 +144,8 @@ def assurance(result: Result) -> str:
     if result.gap is None:
         return "There is no proof of how close this plan is to the best."
     scope = f" {listed(result.proof_scope)}" if result.proof_scope else ""
+    # Rounded up, since no less than the gap is proven.
+    gap = percent(float(Context(2, ROUND_UP).create_decimal(f"{result.gap:.9g}")))
     if result.status == Status.OPTIMAL:
-        return f"Proven optimal{'' if result.gap < 1e-6 else f' to within {percent(result.gap)}'}{scope}."
-    return f"Not proven optimal: no plan is more than {percent(result.gap)} better{scope}."
+        return f"Proven optimal{'' if result.gap < 1e-6 else f' to within {gap}'}{scope}."
+    return f"Not proven optimal: no plan is more than {gap} better{scope}."

@@ -111,7 +111,9 @@ def test_sliders_search_and_sorting(browser, saved):
     page = Page(browser, path).drawn()
 
     front, slider = plan.retrofit.tables["front"], page.one("#retrofit .budget input")
+    folded = page.one("#retrofit .budget").rect["height"]
     slider.send_keys(Keys.END, Keys.HOME)
+    assert page.one("#retrofit .budget").rect["height"] > folded + 200  # its chart
     for count in front["count"]:
         assert page.marked("retrofit", "chosen at this budget") == count
         assert f": {count} bridge" in page.one("#retrofit output").text

@@ -80,7 +80,7 @@ class NetworkMap {
     const range = (axis) => {
       const all = [this.data.network, this.data.features.node, this.data.labels, ...this.data.layers].flatMap((each) => lists[each[axis]]);
       const [low, high] = [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b ?? a), 0));
-      return [low - 12000, high + 12000];
+      return [low - 12000, high + (axis === "x" ? 30000 : 12000)]; // names stand to the right
     };
     const links = { type: "path", path, layer: "below", name: "links", showlegend: true, line: { color: "#b4bdc7", width: x.length < 1600 ? 2 : 1 } };
     await Plotly.newPlot(this.plot, [...traces, ...tooltips], {
@@ -123,10 +123,10 @@ class NetworkMap {
     const bar = this.panel.querySelector(".scale");
     if (this.data.scale) {
       const { step, kilometres } = this.data.scale;
-      const most = (200 / pixels) * step;
+      const most = (270 / pixels) * step;
       const length = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((each) => each <= most);
       bar.style.width = `${(length / step) * pixels}px`;
-      bar.textContent = !kilometres ? `${rounded(length)} map units` : length < 1 ? `${rounded(1000 * length)} m` : `${rounded(length)} km`;
+      bar.textContent = !kilometres ? `${rounded(length)} map unit${length === 1 ? "" : "s"}` : length < 1 ? `${rounded(1000 * length)} m` : `${rounded(length)} km`;
     }
     const [shown, boxes, streets] = [{ x: [], y: [], text: [] }, [], new Set()];
     const place = (x, y, name) => {
@@ -200,6 +200,7 @@ class NetworkMap {
       const [x, text, details] = move(Number(input.value));
       [output.textContent, figures.textContent] = [text, details];
       input.setAttribute("aria-valuetext", text);
+      box.classList.add("moved");
       this.showPlan(false);
       Plotly.relayout(chart, { "shapes[0].x0": x, "shapes[0].x1": x, "shapes[0].visible": true });
     });

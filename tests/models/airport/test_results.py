@@ -48,7 +48,7 @@ def test_the_plan_is_compared_with_buying_nothing():
         keys = ("resilience", "resilience_without_purchases", "coping_capacity")
         assert [one.summary[key] for key in keys] == [1, 0.75, 0.625]
     assert VIEW.sentences(result)[0] == "Add 1 repair team, for 50."
-    assert VIEW.sentences(result)[1].endswith("an hour on average, against 75 % if nothing is bought.")
+    assert VIEW.sentences(result)[1].endswith("against 75 % if nothing is bought and the budget is kept for repairs.")
 
 
 def test_levels_of_service_by_cause():

@@ -172,7 +172,7 @@ def test_the_spread_of_risk_and_the_risk_with_nothing_built(method):
     columns = ["risk_with_nothing_built", "lowest_risk", "median_risk", "mean_risk", "risk_standard_deviation"]
     assert list(result.tables["scenarios"].loc[0, columns]) == pytest.approx([69, 12.4, 12.4, 30, 44 * 0.24**0.5])
     assert VIEW.sentences(result)[:2] == [
-        "Build shelter, for 100 of the budget of 100.",
+        "Build shelter, for the whole budget of 100.",
         "That cuts the risk to the worst-placed person by 18.3 %: from 69 with nothing built to 56.4.",
     ]
     assert result.tables["intake"].set_index("refuge").loc["shelter", "people"] <= 6
@@ -183,6 +183,16 @@ def test_a_building_that_strands_people_as_it_stands(behaviour):
     result = problem_of(corridor(refuges=[("new", "E", "exit", 5, None, None)]), budget=5, behaviour=behaviour).solve()
     assert result.summary["risk_with_nothing_built"] is None
     assert VIEW.sentences(result)[1].startswith("That gets everyone to a refuge")
+
+
+def test_the_usual_rule_builds_the_cheapest_first():
+    # The closet takes two and leaves no money for the shelter, so eight leave at 50 + 4 + 0.15·64.
+    options = [("shelter", "S", "shelter", 100, 6, None), ("closet", "S", "shelter", 10, 2, None)]
+    result = problem_of(corridor(refuges=[EXIT, *options]), budget=100).solve()
+    assert "cheapest options first, leaves a risk of 63.6, against this plan's 56.4." in VIEW.sentences(result)[3]
+    stranding = problem_of(corridor(refuges=[("new", "E", "exit", 100, None, None), options[1]]), budget=100).solve()
+    assert stranding.summary["ue_risk_usual_rule"] is None
+    assert "leaves some people without a refuge" in VIEW.sentences(stranding)[3]
 
 
 def test_a_result_from_before_these_figures_is_still_described():

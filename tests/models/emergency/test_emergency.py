@@ -150,7 +150,7 @@ def test_people_are_counted_and_the_most_are_reached_first():
     assert (result.summary["people_cut_off"], result.summary["person_hours"]) == (504, 500 * 35 + 4 * 55)
     assert view_of(result).sentences(result)[1:] == [
         "Help then reaches everyone after 55 hours, against 75 hours if the busiest bridges are reopened first.",
-        "With no repair, the damage cuts 504 people and 2 nodes off from help: farm and town.",
+        "With no repair, the damage cuts 504 people in 2 places off from help: nodes farm and town.",
     ]
 
 

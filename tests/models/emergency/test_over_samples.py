@@ -67,7 +67,7 @@ def test_a_users_row_counts_in_its_sample(chain):
 def test_the_report_and_a_stopped_run(chain, tmp_path):
     result = chain.solve(time_limit=1e-9)
     assert result.bound <= 20 <= result.objective + 1e-9
-    assert "after 20 hours on average over 3 damage samples, against 23.5 hours" in result.save(tmp_path).read_text()
+    assert "after 20 hours on average over 3 simulated disasters, against 23.5" in result.save(tmp_path).read_text()
     assert len(ro.load_result(tmp_path).plot("distribution").axes[0].lines) == 2
 
 

@@ -19,7 +19,7 @@ def test_waiting_a_day_for_the_main_road_beats_starting_on_the_lane(method):
     )
     result = problem.solve(method=method)
     assert (result.status, result.objective, result.proof_scope) == ("optimal", 3 * 204 + 100 * 4, ())
-    assert "Start with big at time 1. Then, at the times in the schedule," in view_of(result).sentences(result)[0]
+    assert "Start with bridge big after 1 time unit. Then, at the times in the" in view_of(result).sentences(result)[0]
     assert problem.evaluate(result).objective == result.objective
     assert problem.evaluate(["big"]).objective == 20_804  # a list alone never waits
     assert not problem.build().no_idling.active

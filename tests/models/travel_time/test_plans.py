@@ -97,6 +97,13 @@ def test_row_order_does_not_matter(corridor):
     pd.testing.assert_frame_equal(*plans)
 
 
+def test_the_usual_rule_keeps_the_budget_for_repairs():
+    # Restoring the 8 lost costs 0.8·5, so 2 buys a capacity of 6. Retrofitting, at 1, would have kept all 10.
+    result = ro.TravelTimeResilience(one_bridge(retrofit_cost=1, response_cost=5), budget=2).solve()
+    assert (result.objective, result.summary["travel_time_usual_rule"]) == pytest.approx((20, 10 * (1 + 10 / 6)))
+    assert "take 20 on average, against 60 with no action and 26.67 if the budget is kept" in VIEW.sentences(result)[1]
+
+
 @pytest.mark.parametrize("budget", [0, 4])
 def test_a_saved_result_can_be_shown_and_scored_again(tmp_path, budget):
     case = one_bridge(hazard="_$x^<b>", retrofit_cost=9, preparedness_cost=0.1, response_cost=5, response_time=10)
@@ -106,5 +113,5 @@ def test_a_saved_result_can_be_shown_and_scored_again(tmp_path, budget):
     result = ro.load_result(tmp_path / "out")
     assert "^<b>" not in report
     assert problem.evaluate(result).objective == pytest.approx(result.objective)
-    assert ("retrofit against" in VIEW.sentences(result)[0]) == bool(budget)
+    assert ("against _$x^<b>" in VIEW.sentences(result)[0]) == bool(budget)
     assert result.plot("distribution").axes[0].get_xlabel() == "resilience"
