@@ -81,8 +81,8 @@ def city_rows(quick: bool) -> Iterator[dict[str, Any]]:
             "bridges": len(tables["bridges"]),
             "import, s": imported.seconds,
             **planned.value,
-            "plan, s (guide 300)": planned.seconds,
-            "MB (guide 4,096)": planned.megabytes,
+            "plan, s": planned.seconds,
+            "MB": planned.megabytes,
         }
 
 

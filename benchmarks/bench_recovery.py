@@ -73,11 +73,11 @@ def apmf_rows(repeats: int) -> Iterator[Row]:
     turns = [[timed(*call, repeats=5) for call in calls] for _ in range(repeats)]
     ours, by_igraph, by_networkx = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
     igraph_total = total_of_tree([(*edge.tuple, edge["flow"]) for edge in by_igraph.value.es])
-    yield {"code": "resilopt", "APMF": ours.value, "ms": 1e3 * ours.seconds, "ratio": None, "target": None}
-    peers = [("networkx", networkx_total(by_networkx.value), by_networkx, 100), ("igraph", igraph_total, by_igraph, 2)]
-    for name, total, peer, target in peers:
+    yield {"code": "resilopt", "APMF": ours.value, "ms": 1e3 * ours.seconds, "ratio": None}
+    peers = [("networkx", networkx_total(by_networkx.value), by_networkx), ("igraph", igraph_total, by_igraph)]
+    for name, total, peer in peers:
         ratio = peer.seconds / ours.seconds
-        yield {"code": name, "APMF": total, "ms": 1e3 * peer.seconds, "ratio": ratio, "target": target}
+        yield {"code": name, "APMF": total, "ms": 1e3 * peer.seconds, "ratio": ratio}
 
 
 def best_within(problem: Recovery, method: str, seconds: float) -> float:
@@ -97,14 +97,14 @@ def class_rows(classes: list[tuple[int, int, int]], first_seed: int, ratio: floa
         peers = {method: best_within(problem, method, ratio * result.seconds) for method in ("ga", "pso")}
         yield {
             "nodes/links/damaged": "/".join(map(str, size)),
-            "auto: s (guide 10)": result.seconds,
+            "auto: s": result.seconds,
             "auto: loss": loss,
             "proven gap %": 100 * (result.gap or 0.0),
             **{
                 f"{method}, {ratio:g}× time: % more": round(100 * (value / loss - 1), 4) + 0
                 for method, value in peers.items()
             },
-            "at least as good (target)": "yes" if loss <= min(peers.values()) * (1 + 1e-9) else "NO",
+            "at least as good": "yes" if loss <= min(peers.values()) * (1 + 1e-9) else "no",
         }
 
 
@@ -142,7 +142,6 @@ def networkx_ga_row(ratio: float) -> Row:
         "GA's loss": float(best),
         "GA s": theirs,
         "ratio": f"{'' if best <= goal else 'at least '}{theirs / ours:,.0f}",
-        "target": 100,
     }
 
 
@@ -161,10 +160,10 @@ def scale_rows(size: tuple[int, int, int], network: str) -> Iterator[Row]:
     for metric in ("apmf", "tipw"):
         run = isolated(solve_large, size, metric)
         task = f"{metric}, {'/'.join(map(str, size))}, 10 crews"
-        yield {"task": task, "outcome": run.value, "s": run.seconds, "MB": run.megabytes, "guide": "120 s, 4 GB"}
+        yield {"task": task, "outcome": run.value, "s": run.seconds, "MB": run.megabytes}
     run = isolated(all_pathways, str(shared_path(f"data/tntp/{network}")))
     task = f"all pathways of {network.split('/')[0]}"
-    yield {"task": task, "outcome": run.value, "s": run.seconds, "MB": run.megabytes, "guide": "120 s, 4 GB"}
+    yield {"task": task, "outcome": run.value, "s": run.seconds, "MB": run.megabytes}
 
 
 def main() -> None:

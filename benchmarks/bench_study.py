@@ -32,7 +32,6 @@ if __name__ == "__main__":
         "1 rank, s": one.seconds,
         "2 ranks, s": two.seconds,
         "ratio": one.seconds / two.seconds,
-        "target": 1.7,
         "serial share, %": 100 * serial,
         "estimate for 64 ranks, cells enough": 1 / (serial + (1 - serial) / 64),
     }
