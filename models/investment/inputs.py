@@ -171,7 +171,9 @@ def _value_of_time(reader: Reader, settings: InvestmentSettings) -> float | None
 def _assumptions(settings: InvestmentSettings) -> list[str]:
     defaults = {
         "periods_per_day": "the demand is a whole day's trips (periods_per_day)",
-        "discount_rate": f"benefits are discounted at USDOT's {100 * settings.discount_rate:g} % (discount_rate)",
+        "discount_rate": (
+            f"benefits are discounted at {100 * settings.discount_rate:g} %, as in USDOT's RDR tool (discount_rate)"
+        ),
         "years": f"the retrofits serve for {settings.years} years (years)",
         "crews": "all repairs start at once (crews)",
     }
