@@ -9,7 +9,6 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from resilopt.data.assignment.arrays import Routes
 from resilopt.data.assignment.equilibrium import DEFAULT_GAP
 from resilopt.data.assignment.traffic import Behaviour, Loading, Traffic, damaged_capacities, read_traffic
 from resilopt.data.case.case import Case
@@ -81,7 +80,7 @@ def assign(
     _check(case, behaviour, scenario, numbers)
     traffic, capacity, warnings = _read(case, scenario, length_weight, toll_weight, penalty)
     situation = traffic.situation(capacity, partial=behaviour == "pue")
-    loading = situation.load(capacity, system_optimum=behaviour == "so", gap=gap, start=_routes_of(start, traffic))
+    loading = situation.load(capacity, system_optimum=behaviour == "so", gap=gap, start=_flows_of(start, traffic))
     reached, unserved = loading.equilibrium.relative_gap, float(loading.unserved.sum())
     notes = [*warnings, *traffic.notes]
     if toll_weight and not (traffic.network.link_values("toll") > 0).any():
@@ -135,7 +134,7 @@ def _read(
     return traffic, capacity, list(dict.fromkeys(reader.warnings))
 
 
-def _routes_of(start: Assignment | None, traffic: Traffic) -> Routes | None:
+def _flows_of(start: Assignment | None, traffic: Traffic) -> Floats | None:
     if start is None:
         return None
     if not isinstance(start, Assignment):
@@ -143,7 +142,7 @@ def _routes_of(start: Assignment | None, traffic: Traffic) -> Routes | None:
     earlier = start._loading.situation.traffic
     if not all(map(np.array_equal, (*earlier.graph, *earlier.trips[:2]), (*traffic.graph, *traffic.trips[:2]))):
         raise UsageError("`start` was assigned on other links or pairs. Only their values may differ; or drop it.")
-    return start._loading.routes
+    return start._loading.origin_flows
 
 
 def _link_table(traffic: Traffic, loading: Loading) -> pd.DataFrame:

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
 
 from resilopt.data.network.arrays import Floats, Ints
+
+# Unsigned, so that numba does not check each index for counting from the end.
+Indices = NDArray[np.uint32]
 
 
 class Costs(NamedTuple):
@@ -26,27 +29,48 @@ class Trips(NamedTuple):
     penalty: Floats
 
 
-class Routes(NamedTuple):
-    """Pair w has the routes `first[w]` to `first[w + 1]`, and route k the arcs `arcs[start[k] : start[k + 1]]`.
+class TripTable(NamedTuple):
+    """`Trips` with a row per origin and a column per destination. All finite penalties are the same.
 
-    A route without arcs stands for giving up the trip.
+    Pair w is at `row[w]` and `column[w]`. Origin flows have a row per origin too. Their columns are the arcs, and
+    then two dummy arcs for each destination: first those of the trips that arrive, then those of the trips given up.
     """
 
-    first: Ints
-    start: Ints
-    arcs: Ints
+    origins: Ints
+    destinations: Ints
+    demand: Floats
+    penalty: Floats
+    row: Ints
+    column: Ints
+
+
+class BackwardStar(NamedTuple):
+    """The arcs that enter node n are `entering[first[n] : first[n + 1]]`."""
+
+    tail: Indices
+    head: Indices
+    first: Indices
+    entering: Indices
+
+
+class Loads(NamedTuple):
+    """By arc, dummy arcs included: the flow of all origins and the background, its cost, and the cost's slope."""
+
     flow: Floats
+    cost: Floats
+    slope: Floats
 
 
-def no_routes(pairs: int) -> Routes:
-    return Routes(np.zeros(pairs + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+class Segments(NamedTuple):
+    """Paired alternative segments: two ways between the same nodes.
 
+    Segment s has the arcs `arcs[start[s] : start[s + 1]]`, and segments 2k and 2k + 1 form PAS k. The origins that use
+    it are a linked list: `origin[u]` for u = `user[k]`, `later[u]`, and so on until −1. `weight` is about their flow.
+    """
 
-def pair_of(routes: Routes) -> Ints:
-    """Each route's pair."""
-    return np.repeat(np.arange(len(routes.first) - 1), np.diff(routes.first))
-
-
-def incidence(routes: Routes, arcs: int) -> csr_array:
-    """A row per route and a column per arc."""
-    return csr_array((np.ones(len(routes.arcs)), routes.arcs, routes.start), shape=(len(routes.flow), arcs), copy=True)
+    start: Ints
+    arcs: Indices
+    weight: Floats
+    user: Ints
+    later: Ints
+    origin: Ints

@@ -8,13 +8,13 @@ no marginal cost, so what it could save each pair is bounded by the node potenti
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.assignment.arrays import Costs, Trips
 from resilopt.data.assignment.traffic import Traffic
 from resilopt.data.network.adjacency import Adjacency, adjacency_of
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.dijkstra import dijkstra, new_labels
+from resilopt.kernels import kernel
 
 
 class CapacityCut(NamedTuple):
@@ -63,7 +63,7 @@ def _best_price(arc: Costs, worth: Floats, demand: Floats) -> tuple[float, float
     return float(load), float(demand @ np.maximum(worth - _marginal_cost(arc, load), 0.0))
 
 
-@njit(cache=True)
+@kernel
 def _shortcuts(
     graph: Adjacency, backwards: Adjacency, price: Floats, closed: Ints, trips: Trips
 ) -> tuple[float, Ints, Floats, Floats]:

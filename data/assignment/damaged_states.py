@@ -8,12 +8,9 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
-from resilopt.data.assignment.arrays import Routes, Trips, incidence, no_routes
+from resilopt.data.assignment.arrays import Trips
 from resilopt.data.assignment.capacity_cuts import CapacityCut, capacity_cut
-from resilopt.data.assignment.link_costs import loaded
-from resilopt.data.assignment.shortest_paths import least_costs, with_shortest
 from resilopt.data.assignment.traffic import PENALTY_FACTOR, Loading, Situation, Traffic, trips_between_nodes
 from resilopt.data.case.reader import Reader
 from resilopt.data.case.schema import DEMAND, LINKS
@@ -36,7 +33,7 @@ class StateTime(NamedTuple):
 
 
 class TravelTimes:
-    """T for any state, cached. Each assignment starts from the routes of the most similar recent state.
+    """T for any state, cached. Each assignment starts from the flows of the most similar recent state.
 
     Any trip may be given up at `penalty`. Under `shortest` and `so`, T never rises as links open; under `ue` it can.
     """
@@ -45,7 +42,7 @@ class TravelTimes:
         self.traffic, self.routing = traffic, routing
         self.assignments = 0
         self._known: dict[bytes, StateTime] = {}
-        self._starts: OrderedDict[bytes, tuple[Floats, Routes]] = OrderedDict()
+        self._starts: OrderedDict[bytes, tuple[Floats, Floats]] = OrderedDict()
 
     @cached_property
     def penalty(self) -> float:
@@ -53,8 +50,7 @@ class TravelTimes:
         traffic = self.traffic
         if self.routing != "shortest" or traffic.stated_penalty is not None:
             return traffic.penalty
-        longest = least_costs(traffic.graph, self._free_flow(self.whole), traffic.trips).max(initial=0.0)
-        return PENALTY_FACTOR * float(longest)
+        return PENALTY_FACTOR * float(self._free_flow_times(self.whole).max(initial=0.0))
 
     @cached_property
     def trips(self) -> Trips:
@@ -72,10 +68,7 @@ class TravelTimes:
     @cached_property
     def intact_flow(self) -> Floats:
         """Each link's traffic without damage, both directions together."""
-        if self.routing == "shortest":
-            flow = loaded(self._intact_routes, np.zeros(len(self.traffic.graph.tail)))
-        else:
-            flow = self.loading(self.whole).flow
+        flow = self._situation.all_or_nothing() if self.routing == "shortest" else self.loading(self.whole).flow
         return np.bincount(self.traffic.network.arcs.link, flow).astype(float)
 
     @cached_property
@@ -102,7 +95,7 @@ class TravelTimes:
         self._known[key] = min(state, self._known.get(key, state), key=lambda each: each.gap)
 
     def loading(self, share: Floats, gap: float = SCORING_GAP, stop: Callable[[], bool] | None = None) -> Loading:
-        """The state's flows and routes, assigned anew."""
+        """The state's flows, assigned anew."""
         loading = self._situation.load(
             self.traffic.capacity * share,
             system_optimum=self.routing == "so",
@@ -111,11 +104,11 @@ class TravelTimes:
             stop=stop,
         )
         self.assignments += 1
-        self._keep_start(share, loading.routes)
+        self._keep_start(share, loading.origin_flows)
         reached = loading.equilibrium.relative_gap
         # A gap that rounding keeps open would not close at a second try.
         settled = reached if stop and stop() else min(reached, gap)
-        self.remember(share, StateTime(loading.total, _proven_floor(loading), float(loading.unserved.sum()), settled))
+        self.remember(share, StateTime(loading.total, _proven_floor(loading), loading.equilibrium.given_up, settled))
         return loading
 
     def floors(self, shares: Floats, gap: float, stop: Callable[[], bool] | None = None) -> Floats:
@@ -130,7 +123,7 @@ class TravelTimes:
             loading = self._situation.load(
                 self.traffic.capacity * share, system_optimum=self.routing == "so", gap=gap, start=start, stop=stop
             )
-            start, floors[place] = loading.routes, _proven_floor(loading)
+            start, floors[place] = loading.origin_flows, _proven_floor(loading)
         return floors
 
     def cut(self, share: Floats, gap: float = SEARCH_GAP, stop: Callable[[], bool] | None = None) -> CapacityCut:
@@ -145,38 +138,19 @@ class TravelTimes:
     def _situation(self) -> Situation:
         return Situation(self.traffic, self.trips, np.zeros(len(self.traffic.graph.tail)), self.penalty)
 
-    def _free_flow(self, share: Floats) -> Floats:
-        is_open = (self.traffic.capacity * share > 0)[self.traffic.network.arcs.link]
-        return np.where(is_open, self.traffic.costs.free, np.inf)
-
-    @cached_property
-    def _intact_routes(self) -> Routes:
-        """One shortest route for each pair."""
-        empty = no_routes(len(self.trips.demand))
-        routes: Routes = with_shortest(self.traffic.graph, self._free_flow(self.whole), self.trips, empty)[0]
-        return routes
-
-    @cached_property
-    def _intact_paths(self) -> tuple[csc_array, Floats]:
-        """Pairs by the arcs of their shortest routes, and each pair's time."""
-        graph = self.traffic.graph
-        users = incidence(self._intact_routes, len(graph.tail)).tocsc()
-        return users, least_costs(graph, self._free_flow(self.whole), self.trips)
+    def _free_flow_times(self, share: Floats) -> Floats:
+        """Each pair's, in this state."""
+        traffic = self.traffic
+        is_open = (traffic.capacity * share > 0)[traffic.network.arcs.link]
+        return traffic.routing_graph.least_costs(np.where(is_open, traffic.costs.free, np.inf), traffic.table)
 
     def _by_shortest_paths(self, share: Floats) -> StateTime:
-        """Only the pairs whose intact route is closed are searched again."""
-        (users, times), cost = self._intact_paths, self._free_flow(share)
-        hit = np.zeros(len(times), dtype=bool)
-        for arc in np.flatnonzero(np.isinf(cost)).tolist():
-            hit[users.indices[users.indptr[arc] : users.indptr[arc + 1]]] = True
-        times = times.copy()
-        origin, end, demand, penalty = self.trips
-        times[hit] = least_costs(self.traffic.graph, cost, Trips(origin[hit], end[hit], demand[hit], penalty[hit]))
+        times = self._free_flow_times(share)
         self.assignments += 1
         total = float(self.trips.demand @ np.minimum(times, self.penalty))
         return StateTime(total, total, float(self.trips.demand[times >= self.penalty].sum()), 0.0)
 
-    def _nearest_start(self, share: Floats) -> Routes | None:
+    def _nearest_start(self, share: Floats) -> Floats | None:
         if not self._starts:
             return None
         keys = list(self._starts)
@@ -185,9 +159,9 @@ class TravelTimes:
         self._starts.move_to_end(nearest)
         return self._starts[nearest][1]
 
-    def _keep_start(self, share: Floats, routes: Routes) -> None:
-        self._starts[_key(share)] = (share.copy(), routes)
-        room = min(_MOST_STARTS, max(2, int(_MOST_START_BYTES / sum(part.nbytes for part in routes))))
+    def _keep_start(self, share: Floats, flows: Floats) -> None:
+        self._starts[_key(share)] = (share.copy(), flows)
+        room = min(_MOST_STARTS, max(2, int(_MOST_START_BYTES / max(flows.nbytes, 1))))
         while len(self._starts) > room:
             self._starts.popitem(last=False)
 

@@ -2,47 +2,81 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import spsolve
 
-from resilopt.data.assignment.arrays import Costs, Routes, Trips, incidence, pair_of
+from resilopt.data.assignment.arrays import Costs, TripTable
 from resilopt.data.assignment.equilibrium import Equilibrium
-from resilopt.data.assignment.link_costs import priced
 from resilopt.data.network.adjacency import Adjacency
-from resilopt.data.network.arrays import Flags, Floats
+from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.dijkstra import distances
 
 MOST_ROUTES = 2000
 _TIE = 1e-7
 _PRECISION = 1e-10
 _MOST_STEPS = 100
+_TRACE = 1e-9  # of a pair's trips: a route with less is left by rounding
+Route = tuple[int, ...]
 
 
-def maximum_entropy_routes(graph: Adjacency, costs: Costs, trips: Trips, equilibrium: Equilibrium) -> Routes:
+class Routes(NamedTuple):
+    """Pair w has the routes `first[w]` to `first[w + 1]`, and route k the arcs `arcs[start[k] : start[k + 1]]`."""
+
+    first: Ints
+    start: Ints
+    arcs: Ints
+    flow: Floats
+
+    @property
+    def pair(self) -> Ints:
+        """Of each route."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+    def incidence(self, arcs: int) -> csr_array:
+        """A row per route and a column per arc."""
+        return csr_array((np.ones(len(self.arcs)), self.arcs, self.start), shape=(len(self.flow), arcs), copy=True)
+
+
+def maximum_entropy_routes(graph: Adjacency, costs: Costs, table: TripTable, equilibrium: Equilibrium) -> Routes:
     """The route flows of greatest entropy: travellers of all pairs split alike between two equal stretches."""
-    cost, _ = priced(costs, equilibrium.flow)
     determined = costs.delay > 0  # equilibrium leaves open how arcs of constant cost share their flow
-    routes = _tied_routes(
-        graph, np.where(determined & (equilibrium.flow <= 0), np.inf, cost), trips, equilibrium.routes
-    )
-    return routes._replace(flow=_spread(routes, trips.demand, equilibrium.flow, determined))
+    cost = np.where(determined & (equilibrium.flow <= 0), np.inf, equilibrium.cost)
+    routes, demand = _tied_routes(graph, cost, table, equilibrium.origin_flows), table.demand[table.row, table.column]
+    return routes._replace(flow=_spread(routes, demand, equilibrium.flow, determined))
 
 
-def _tied_routes(graph: Adjacency, cost: Floats, trips: Trips, known: Routes) -> Routes:
-    """Each pair's shortest routes. Those in use are always among them, so that the arcs' flows can be met."""
-    found: list[set[tuple[int, ...]]] = []
+def _tied_routes(graph: Adjacency, cost: Floats, table: TripTable, origin_flows: Floats) -> Routes:
+    """Each pair's shortest routes. Some that carry its flow are always among them, so that the arcs' can be met."""
+    found: list[set[Route]] = []
     tail, searched = graph.tail.tolist(), -1
-    for pair, (origin, destination) in enumerate(zip(trips.origin.tolist(), trips.destination.tolist(), strict=True)):
-        if origin != searched:
-            searched, entering = origin, _tied_arcs(graph, cost, origin)
-        used = (route for route in range(*known.first[pair : pair + 2]) if known.flow[route] > 0)
-        own = {tuple(known.arcs[known.start[route] : known.start[route + 1]].tolist()) for route in used}
-        found.append(own.union(islice(_walk_back(entering, tail, origin, destination), MOST_ROUTES)))
+    for row, column in zip(table.row.tolist(), table.column.tolist(), strict=True):
+        origin, destination = int(table.origins[row]), int(table.destinations[column])
+        if row != searched:
+            searched, entering, left = row, _tied_arcs(graph, cost, origin), origin_flows[row, : len(tail)].tolist()
+            carrying = _by_head(graph, np.flatnonzero(left))
+        own = _take_routes(carrying, left, tail, (origin, destination), table.demand[row, column])
+        found.append({*own, *islice(_walk_back(entering, tail, origin, destination), MOST_ROUTES)})
     listed = [route for routes in found for route in sorted(routes)]
     first, start = np.cumsum([0, *map(len, found)]), np.cumsum([0, *map(len, listed)])
     return Routes(first, start, np.fromiter(chain.from_iterable(listed), np.int64), np.zeros(len(listed)))
+
+
+def _take_routes(
+    carrying: list[list[int]], left: list[float], tail: list[int], ends: tuple[int, int], demand: float
+) -> Iterator[Route]:
+    """Take a pair's trips, route by route, off the flows that its origin has `left` on the arcs `carrying` any."""
+    trace = _TRACE * demand
+    while demand > trace and (route := next(_walk_back(carrying, tail, *ends), None)):
+        taken = min(demand, *(left[arc] for arc in route))
+        demand -= taken
+        for arc, head in zip(route, (ends[1], *(tail[arc] for arc in route)), strict=False):
+            left[arc] -= taken
+            if left[arc] <= 0:
+                carrying[head].remove(arc)
+        if taken > trace:
+            yield route
 
 
 def _tied_arcs(graph: Adjacency, cost: Floats, origin: int) -> list[list[int]]:
@@ -50,14 +84,17 @@ def _tied_arcs(graph: Adjacency, cost: Floats, origin: int) -> list[list[int]]:
     distance = distances(graph, cost, origin)
     through = distance[graph.tail] + cost
     allowed = (graph.pass_through[graph.tail] | (graph.tail == origin)) & np.isfinite(through)
-    entering: list[list[int]] = [[] for _ in distance]
-    tied = np.flatnonzero(allowed & (through <= distance[graph.head] * (1 + _TIE)))
-    for arc, head in zip(tied.tolist(), graph.head[tied].tolist(), strict=True):
+    return _by_head(graph, np.flatnonzero(allowed & (through <= distance[graph.head] * (1 + _TIE))))
+
+
+def _by_head(graph: Adjacency, arcs: Ints) -> list[list[int]]:
+    entering: list[list[int]] = [[] for _ in graph.pass_through]
+    for arc, head in zip(arcs.tolist(), graph.head[arcs].tolist(), strict=True):
         entering[head].append(arc)
     return entering
 
 
-def _walk_back(entering: list[list[int]], tail: list[int], origin: int, destination: int) -> Iterator[tuple[int, ...]]:
+def _walk_back(entering: list[list[int]], tail: list[int], origin: int, destination: int) -> Iterator[Route]:
     """Routes as arcs from the last to the first. Arcs of no cost can form loops, which are not entered twice."""
     unfinished: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((destination,), ())]
     while unfinished:
@@ -73,11 +110,13 @@ def _spread(routes: Routes, demand: Floats, arc_flow: Floats, determined: Flags)
 
     The prices minimise the convex Σ demand·log Σ exp(−Σ price) + price·flow, by Newton's method with damping.
     """
-    pair, firsts = pair_of(routes), routes.first[:-1]
+    from scipy.sparse.linalg import spsolve  # slow to load
+
+    pair, firsts = routes.pair, routes.first[:-1]
     held = determined & (arc_flow > 0)
     if len(pair) == len(demand):
         return demand.copy()
-    uses, target = incidence(routes, len(arc_flow))[:, held], arc_flow[held]
+    uses, target = routes.incidence(len(arc_flow))[:, held], arc_flow[held]
     members = csr_array((np.ones(len(pair)), np.arange(len(pair)), routes.first))
     share = 1 / np.diff(routes.first)[pair]
 

@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from resilopt.data.assignment.arrays import Costs, Routes, Trips, incidence, pair_of
-from resilopt.data.assignment.equilibrium import DEFAULT_GAP, Equilibrium, equilibrate
-from resilopt.data.assignment.link_costs import loaded, priced
-from resilopt.data.assignment.maximum_entropy import maximum_entropy_routes
+from resilopt.data.assignment.arrays import Costs, Trips, TripTable
+from resilopt.data.assignment.equilibrium import DEFAULT_GAP, Equilibrium, equilibrate, settled_segments
+from resilopt.data.assignment.graph import RoutingGraph, trip_table
+from resilopt.data.assignment.link_costs import priced
+from resilopt.data.assignment.maximum_entropy import Routes, maximum_entropy_routes
 from resilopt.data.assignment.sensitivity import absorbed_flow
-from resilopt.data.assignment.shortest_paths import least_costs
 from resilopt.data.case.reader import Reader
 from resilopt.data.case.schema import DAMAGE
 from resilopt.data.network.adjacency import Adjacency, adjacency_of
@@ -40,6 +40,10 @@ class Traffic:
         return adjacency_of(*self.network.arcs[:2], self.network.pass_through)
 
     @cached_property
+    def routing_graph(self) -> RoutingGraph:
+        return RoutingGraph(self.graph)
+
+    @cached_property
     def capacity(self) -> Floats:
         return self.network.link_values("capacity")
 
@@ -58,11 +62,15 @@ class Traffic:
     @cached_property
     def connected(self) -> Flags:
         """The rows of `demand` that have a route on the intact network. They are the pairs of `trips`."""
-        return ~self._cut_off(self._trips_in(self.demand), self.capacity)
+        return ~self._cut_off(trip_table(self._trips_in(self.demand)), self.capacity)
 
     @cached_property
     def trips(self) -> Trips:
         return self._trips_in(self.demand[self.connected])
+
+    @cached_property
+    def table(self) -> TripTable:
+        return trip_table(self.trips)
 
     @cached_property
     def intact(self) -> "Loading":
@@ -72,7 +80,7 @@ class Traffic:
     @cached_property
     def pre_event_routes(self) -> Routes:
         """The routes that travellers take before any damage."""
-        return maximum_entropy_routes(self.graph, self.costs, self.trips, self.intact.equilibrium)
+        return maximum_entropy_routes(self.graph, self.costs, self.table, self.intact.equilibrium)
 
     @cached_property
     def penalty(self) -> float:
@@ -95,18 +103,19 @@ class Traffic:
     def situation(self, damaged: Floats, *, partial: bool) -> "Situation":
         """Who chooses a route after damage has left these capacities: all, or those whose own route it hit."""
         trips, background = self.trips, np.zeros(len(self.graph.tail))
-        if (cut_off := self._cut_off(trips, damaged)).any():
+        if (cut_off := self._cut_off(self.table, damaged)).any():
             trips = trips._replace(penalty=np.where(cut_off, self.penalty, np.inf))
         if partial:
             routes = self.pre_event_routes
-            hit = incidence(routes, len(background)) @ (damaged < self.capacity)[self.network.arcs.link] > 0
-            background = loaded(routes._replace(flow=routes.flow * ~hit), background)
-            trips = trips._replace(demand=_totals(routes, hit))
+            uses = routes.incidence(len(background))
+            hit = uses @ (damaged < self.capacity)[self.network.arcs.link] > 0
+            background = (routes.flow * ~hit) @ uses
+            trips = trips._replace(demand=np.bincount(routes.pair, routes.flow * hit, len(trips.demand)).astype(float))
         return Situation(self, trips, background, self.penalty if cut_off.any() else 0.0)
 
-    def _cut_off(self, trips: Trips, capacity: Floats) -> Flags:
+    def _cut_off(self, table: TripTable, capacity: Floats) -> Flags:
         cost = np.where(capacity > 0, 1.0, np.inf)[self.network.arcs.link]
-        return np.asarray(np.isinf(least_costs(self.graph, cost, trips)))
+        return np.asarray(np.isinf(self.routing_graph.least_costs(cost, table)))
 
     def _trips_in(self, rows: pd.DataFrame) -> Trips:
         origin, destination = (self.network.node_positions(rows[end].tolist()) for end in ("origin", "destination"))
@@ -125,22 +134,53 @@ class Situation:
     background: Floats
     penalty: float = 0.0
 
+    @cached_property
+    def table(self) -> TripTable:
+        return self.traffic.table if self.trips is self.traffic.trips else trip_table(self.trips)
+
     def load(
         self,
         capacity: Floats,
         *,
         system_optimum: bool = False,
         gap: float = DEFAULT_GAP,
-        start: Routes | None = None,
+        start: Floats | None = None,
         stop: Callable[[], bool] | None = None,
     ) -> "Loading":
         """Assign the trips at these link capacities: at user equilibrium, or at the `system_optimum`."""
         traffic = self.traffic
-        costs = traffic.costs._replace(capacity=capacity[traffic.network.arcs.link])
-        # The system optimum is the equilibrium of marginal costs.
-        felt = costs._replace(delay=costs.delay * (costs.power + 1)) if system_optimum else costs
-        equilibrium = equilibrate(traffic.graph, felt, self.trips, self.background, gap, start, stop)
+        costs = Costs(*traffic.costs[:3], capacity[traffic.network.arcs.link])
+        felt = self._felt(costs.capacity, system_optimum)
+        equilibrium = equilibrate(traffic.routing_graph, felt, self.table, self.background, gap, start, stop)
         return Loading(self, costs, equilibrium, system_optimum)
+
+    def all_or_nothing(self) -> Floats:
+        """Each arc's flow if all take their shortest routes at free-flow times, on the intact network."""
+        free, delay, power, capacity = self._with_dummy_arcs
+        constant = Costs(free, 0 * delay, power, capacity)
+        return equilibrate(self.traffic.routing_graph, constant, self.table, self.background, DEFAULT_GAP).flow
+
+    def absorbed_flow(self, loading: "Loading") -> Floats:
+        """As `sensitivity.absorbed_flow`, at this user equilibrium."""
+        felt = self._felt(loading.costs.capacity, system_optimum=False)
+        segments, flows = settled_segments(
+            self.traffic.routing_graph, felt, self.table, self.background, loading.equilibrium
+        )
+        return absorbed_flow(segments, flows, loading.flow, priced(loading.costs, loading.flow)[1])
+
+    def _felt(self, capacity: Floats, system_optimum: bool) -> Costs:
+        """The costs by which routes are chosen. The system optimum is the equilibrium of marginal costs."""
+        free, delay, power, whole = self._with_dummy_arcs
+        capacity = np.concatenate((capacity, whole[len(capacity) :]))
+        return Costs(free, delay * (power + 1) if system_optimum else delay, power, capacity)
+
+    @cached_property
+    def _with_dummy_arcs(self) -> Costs:
+        values = Costs(*np.array([[0.0, self.penalty], [0.0, 0.0], [1.0, 1.0], [1.0, 1.0]]))
+        ends = len(self.table.destinations)
+        return Costs(
+            *(np.append(own, dummy.repeat(ends)) for own, dummy in zip(self.traffic.costs, values, strict=True))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,22 +197,24 @@ class Loading:
         return self.equilibrium.flow
 
     @property
-    def routes(self) -> Routes:
-        return self.equilibrium.routes
+    def origin_flows(self) -> Floats:
+        """The `start` for a similar assignment."""
+        return self.equilibrium.origin_flows
 
     @cached_property
     def arc_costs(self) -> Floats:
-        return np.asarray(priced(self.costs, self.flow)[0])
+        return np.asarray(priced(self.costs, self.flow)[0]) if self.system_optimum else self.equilibrium.cost
 
     @cached_property
     def trip_costs(self) -> Floats:
         """Each pair's cheapest route."""
-        return np.asarray(least_costs(self.situation.traffic.graph, self.arc_costs, self.situation.trips))
+        return self.situation.traffic.routing_graph.least_costs(self.arc_costs, self.situation.table)
 
     @cached_property
     def unserved(self) -> Floats:
         """The trips that each pair gives up."""
-        return _totals(self.routes, np.diff(self.routes.start) == 0)
+        table = self.situation.table
+        return self.origin_flows[table.row, table.column - len(table.destinations)]
 
     @cached_property
     def total(self) -> float:
@@ -187,7 +229,7 @@ class Loading:
         network, (_, _, power, capacity) = self.situation.traffic.network, self.costs
         bearing = self.flow
         if not self.system_optimum:
-            bearing = bearing - absorbed_flow(self.routes, self.flow, priced(self.costs, self.flow)[1])
+            bearing = bearing - self.situation.absorbed_flow(self)
         slopes = -power * self.delays * bearing / np.where(capacity > 0, capacity, 1.0)
         return np.asarray(np.bincount(network.arcs.link, slopes), dtype=float)
 
@@ -198,7 +240,7 @@ class Loading:
 
     @property
     def _penalties(self) -> float:
-        return self.situation.penalty * float(self.unserved.sum())
+        return self.situation.penalty * self.equilibrium.given_up
 
 
 def read_traffic(
@@ -224,8 +266,3 @@ def damaged_capacities(reader: Reader, network: Network, scenarios: Scenarios) -
             problem = f"{left:g} is above the link's own capacity, {whole:g}"
             reader.fault(DAMAGE, row, "capacity", problem, "Give the capacity that the damage leaves.")
     return scenarios.link_values(network)
-
-
-def _totals(routes: Routes, chosen: Flags) -> Floats:
-    """Each pair's flow on the chosen routes."""
-    return np.bincount(pair_of(routes), routes.flow * chosen, len(routes.first) - 1).astype(float)

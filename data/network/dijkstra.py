@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from resilopt.data.network.adjacency import Adjacency
 from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.heap import pop, push
+from resilopt.kernels import kernel
 
 
 class Labels(NamedTuple):
@@ -23,7 +23,7 @@ class Labels(NamedTuple):
     items: Ints
 
 
-@njit(cache=True)
+@kernel
 def new_labels(graph: Adjacency) -> Labels:
     nodes, slots = len(graph.pass_through), len(graph.head) + 1
     return Labels(
@@ -35,13 +35,13 @@ def new_labels(graph: Adjacency) -> Labels:
     )
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def labelled(labels: Labels) -> Ints:
     """The nodes to which the last search gave a finite distance."""
     return labels.visited[1 : labels.visited[0] + 1]
 
 
-@njit(cache=True)
+@kernel
 def dijkstra(
     graph: Adjacency, cost: Floats, source: int, labels: Labels, potential: Floats | None, targets: Flags | None
 ) -> int:

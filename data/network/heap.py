@@ -1,11 +1,10 @@
 """A binary heap on two arrays, for compiled shortest-path searches."""
 
-from numba import njit
-
 from resilopt.data.network.arrays import Floats, Ints
+from resilopt.kernels import kernel
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Return the new size."""
     place = size
@@ -17,7 +16,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@njit(cache=True, inline="always")
+@kernel(forceinline=True)
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Drop the least entry, at position 0, and return the new size."""
     size -= 1

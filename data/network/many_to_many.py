@@ -14,7 +14,7 @@ from resilopt.data.network.adjacency import Adjacency
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.kernels import kernel
 
-_BLOCK = 64  # sources swept together: enough to vectorise, few enough to stay in the cache
+BLOCK = 64  # sources swept together: enough to vectorise, few enough to stay in the cache
 
 
 class Hierarchy(NamedTuple):
@@ -70,7 +70,7 @@ def customised(hierarchy: Hierarchy, cost: Floats) -> Floats:
     """The length of each edge in both directions, by slot, at these arc costs. An infinite cost closes an arc."""
     _, _, first, upper, slot = hierarchy
     length = np.full(2 * len(upper), np.inf)
-    for arc in range(len(cost)):
+    for arc in range(len(slot)):
         if slot[arc] >= 0:
             length[slot[arc]] = min(length[slot[arc]], cost[arc])
     for vertex in range(len(first) - 1):
@@ -89,18 +89,18 @@ def distance_table(hierarchy: Hierarchy, length: Floats, sources: Ints, targets:
     """Distances with a row per target and a column per source, both given as vertices. `length` is `customised`."""
     _, _, first, upper, _ = hierarchy
     vertices = len(first) - 1
-    table, labels = np.empty((len(targets), len(sources))), np.empty(vertices * _BLOCK)
+    table, labels = np.empty((len(targets), len(sources))), np.empty(vertices * BLOCK)
     reached, wanted = np.empty(vertices, np.bool_), np.zeros(vertices, np.bool_)
     for target in targets:
         wanted[target] = True
     for vertex in range(vertices):
         if wanted[vertex] and first[vertex] < first[vertex + 1]:
             wanted[upper[first[vertex]]] = True  # all its upper neighbours are ancestors through this one
-    for offset in range(0, len(sources), _BLOCK):
-        width = min(_BLOCK, len(sources) - offset)
+    for offset in range(0, len(sources), BLOCK):
+        width = min(BLOCK, len(sources) - offset)
         labels[:], reached[:] = np.inf, False
         for column in range(width):
-            labels[sources[offset + column] * _BLOCK + column], reached[sources[offset + column]] = 0.0, True
+            labels[sources[offset + column] * BLOCK + column], reached[sources[offset + column]] = 0.0, True
         for vertex in range(vertices):
             for edge in range(first[vertex], first[vertex + 1] if reached[vertex] else 0):
                 reached[upper[edge]] = True
@@ -109,7 +109,7 @@ def distance_table(hierarchy: Hierarchy, length: Floats, sources: Ints, targets:
             for edge in range(first[vertex], first[vertex + 1] if wanted[vertex] else 0):
                 _relax(labels, vertex, upper[edge], length[2 * edge + 1])
         for row in range(len(targets)):
-            line, label = table[row, offset:], labels[targets[row] * _BLOCK :]
+            line, label = table[row, offset:], labels[targets[row] * BLOCK :]
             for column in range(width):
                 line[column] = label[column]
     return table
@@ -118,6 +118,6 @@ def distance_table(hierarchy: Hierarchy, length: Floats, sources: Ints, targets:
 @kernel(forceinline=True)
 def _relax(labels: Floats, head: int, tail: int, length: float) -> None:
     """Unsigned indices spare numba's test for negative ones, which keeps the loop from being vectorised."""
-    ahead, behind = np.uint64(head * _BLOCK), np.uint64(tail * _BLOCK)
-    for column in range(np.uint64(_BLOCK)):
+    ahead, behind = np.uint64(head * BLOCK), np.uint64(tail * BLOCK)
+    for column in range(np.uint64(BLOCK)):
         labels[ahead + column] = min(labels[ahead + column], labels[behind + column] + length)

@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from resilopt.data.assignment.damaged_states import TravelTimes
 from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.roads import RoadNetwork
+from resilopt.kernels import kernel
 from resilopt.models.common.damage_samples import DamageSamples
 from resilopt.models.common.damage_states import DamageStates
 from resilopt.models.investment.priced_network import (
@@ -147,7 +147,7 @@ class Exposure:
         return np.asarray(self.states.days[self._damage] * factor * (self._codes > 0))
 
 
-@njit(cache=True)
+@kernel
 def _periods(code: Codes, finish: Floats) -> tuple[Ints, Floats, Codes]:
     owners, starts, ends = [0][:0], [0.0][:0], [0.0][:0]
     for sample in range(len(code)):

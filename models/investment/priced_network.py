@@ -12,7 +12,7 @@ import numpy as np
 from resilopt.data.assignment.arrays import Costs
 from resilopt.data.assignment.damaged_states import TravelTimes
 from resilopt.data.network.arrays import Floats, Ints
-from resilopt.data.network.many_to_many import Hierarchy, customised, distance_table, hierarchy_of
+from resilopt.data.network.many_to_many import Hierarchy, customised, distance_table
 from resilopt.data.network.roads import RoadNetwork
 from resilopt.kernels import kernel
 
@@ -40,7 +40,7 @@ class PricedNetwork(NamedTuple):
 
 def priced_network(road: RoadNetwork, times: TravelTimes) -> PricedNetwork:
     graph, trips, links = times.traffic.graph, times.trips, times.traffic.network.arcs.link
-    hierarchy = hierarchy_of(graph)
+    hierarchy = times.traffic.routing_graph.hierarchy
     origins, origin = np.unique(hierarchy.start[trips.origin], return_inverse=True)
     destinations, destination = np.unique(hierarchy.end[trips.destination], return_inverse=True)
     backward = np.full(len(road.network.links), -1)

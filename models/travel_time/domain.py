@@ -73,7 +73,10 @@ def _extreme_equilibria(inputs: TravelTimeInputs, scenario: int) -> list[Loading
         variants = (
             np.where(np.arange(len(usual)) == link, odd, usual) for link in stoppable(np.flatnonzero(most > least))
         )
-        loadings += [base, *(situation.load(capacity, gap=_SAMPLE_GAP, start=base.routes) for capacity in variants)]
+        loadings += [
+            base,
+            *(situation.load(capacity, gap=_SAMPLE_GAP, start=base.origin_flows) for capacity in variants),
+        ]
     return loadings
 
 

@@ -25,7 +25,9 @@ def score(inputs: TravelTimeInputs, plan: TravelTimePlan) -> Score:
     capacity = capacities(inputs, plan)
     loadings = {name: _assigned(inputs, capacity, name) for name in ("pue", "ue")}
     own = loadings[behaviour]
-    expanded = traffic.intact.situation.load(traffic.capacity * (1 + plan.expand), start=traffic.intact.routes).total
+    expanded = traffic.intact.situation.load(
+        traffic.capacity * (1 + plan.expand), start=traffic.intact.origin_flows
+    ).total
     scenarios = _scenario_table(inputs, plan, loadings, expanded)
     mean = {name: float(probability @ scenarios[name]) for name in scenarios.columns[3:]}
     cost = costs(inputs, plan)
@@ -55,7 +57,7 @@ def score(inputs: TravelTimeInputs, plan: TravelTimePlan) -> Score:
 def _assigned(inputs: TravelTimeInputs, capacity: Floats, behaviour: str) -> list[Loading]:
     traffic = inputs.traffic
     situations = (traffic.situation(left, partial=behaviour == "pue") for left in inputs.damaged)
-    return [each.load(row, start=traffic.intact.routes) for each, row in zip(situations, capacity, strict=True)]
+    return [each.load(row, start=traffic.intact.origin_flows) for each, row in zip(situations, capacity, strict=True)]
 
 
 def _resilience(before: float, totals: Floats) -> Floats:

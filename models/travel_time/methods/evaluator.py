@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resilopt.data.assignment.arrays import Routes
 from resilopt.data.assignment.traffic import Loading
 from resilopt.data.network.arrays import Floats
 from resilopt.models.travel_time.inputs import TravelTimeInputs
@@ -32,18 +31,18 @@ class AssignmentEvaluator:
 
     def __init__(self, inputs: TravelTimeInputs, run: Run, *, system_optimum: bool = False) -> None:
         self._inputs, self._run, self._system_optimum = inputs, run, system_optimum
-        self._routes: dict[int, Routes] = {}
+        self._starts: dict[int, Floats] = {}
         epsilon = np.minimum(_EPSILON_CAPACITY * inputs.traffic.capacity, inputs.most_capacity)
         self.least = np.where(inputs.damaged > 0, inputs.damaged, epsilon)  # at which slopes are taken
 
     def load(self, scenario: int, capacity: Floats) -> Loading:
         self._run.check()
-        start = self._routes.get(scenario, self._inputs.traffic.intact.routes)
+        start = self._starts.get(scenario, self._inputs.traffic.intact.origin_flows)
         loading = self._inputs.situations[scenario].load(
             capacity, system_optimum=self._system_optimum, gap=_GAP, start=start, stop=lambda: self._run.stopped
         )
         self._run.check()
-        self._routes[scenario] = loading.routes
+        self._starts[scenario] = loading.origin_flows
         return loading
 
     def totals(self, capacity: Floats) -> Floats:
@@ -64,7 +63,7 @@ def leaving_time_to_score(inputs: TravelTimeInputs, run: Run) -> Run:
     """A step that ends soon enough for the final plan's assignments to fit, judged by the time that one takes."""
     if not 0 < run.remaining < np.inf:
         return run
-    start, situation = inputs.traffic.intact.routes, inputs.situations[0]
+    start, situation = inputs.traffic.intact.origin_flows, inputs.situations[0]
     began = run.elapsed
     situation.load(inputs.damaged[0], start=start, stop=lambda: run.stopped)
     needed = _SCORED_PER_SCENARIO * len(inputs.scenarios.ids) * (run.elapsed - began)
