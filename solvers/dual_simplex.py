@@ -8,23 +8,22 @@ exact. Nothing rests on its accuracy: an answer counts only once `is_optimal` ha
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array, hstack
 
+from resilopt.kernels import kernel
 from resilopt.solvers.solution import Floats
 
 Positions = NDArray[np.uint32]  # unsigned, which spares the kernels the test for a negative index
 
 _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-8, 1e-9
-_ROUNDING = 1e-11  # relative to a row's terms
+_ROUNDING = 1e-13  # relative to a row's terms
 _SMALLEST_PIVOT, _ZERO = 1e-7, 1e-13
 _PERTURBATION = 1e-6  # of each cost; without it, LPs with many equal costs stall
 _PIVOTS_PER_ROW = 20
 _DENSE_SHARE = 0.1  # a row with more nonzeros is quicker to add whole
 
-# The kernels allocate nothing and have no entry from Python. Both would cost much compiling for a tuple this large.
-_kernel = register_jitable(_nrt=False, error_model="numpy", fastmath={"reassoc", "contract"})
+_kernel = kernel(error_model="numpy", fastmath={"reassoc", "contract"})  # so that sums are vectorised
 
 
 class SparseLines(NamedTuple):
@@ -124,8 +123,8 @@ def is_optimal(lp: Simplex) -> bool:
     (starts, indices, entries), values, duals, lower, upper = lp.columns, lp.values, lp.duals, lp.lower, lp.upper
     _compute_duals(lp, lp.cost)
     residuals, sizes = lp.row_sums, lp.row_sizes
-    residuals.fill(0.0)
-    sizes.fill(0.0)
+    residuals[:] = 0.0
+    sizes[:] = 0.0
     for column in range(len(values)):
         value = values[column] = min(max(values[column], lower[column]), upper[column])
         reduced, size = lp.cost[column], abs(lp.cost[column]) + lp.least_cost
@@ -147,8 +146,8 @@ def is_optimal(lp: Simplex) -> bool:
 @_kernel
 def _take_logical_basis(lp: Simplex) -> None:
     height, width = len(lp.basis), len(lp.cost)
-    lp.inverse.fill(0.0)
-    lp.is_basic.fill(False)
+    lp.inverse[:, :] = 0.0
+    lp.is_basic[:] = False
     for row in range(height):
         lp.basis[row], lp.inverse[row, row] = width - height + row, -1.0
         lp.is_basic[width - height + row] = True
@@ -158,7 +157,7 @@ def _take_logical_basis(lp: Simplex) -> None:
 def _change_basis(lp: Simplex, wanted: Positions) -> None:
     """Pivot in the columns that are missing, each on its largest entry among the rows that must leave."""
     stays, current, pivot_column = lp.stays, lp.basis, lp.pivot_column
-    stays.fill(False)
+    stays[:] = False
     for column in wanted:
         stays[column] = True
     for column in wanted:
@@ -178,7 +177,7 @@ def _compute_solution(lp: Simplex) -> None:
     (starts, indices, entries), inverse, duals, is_basic = lp.columns, lp.inverse, lp.duals, lp.is_basic
     _compute_duals(lp, lp.perturbed_cost)
     sides = lp.row_sums
-    sides.fill(0.0)
+    sides[:] = 0.0
     for column in range(len(is_basic)):
         reduced = 0.0
         if not is_basic[column]:
@@ -202,7 +201,7 @@ def _compute_solution(lp: Simplex) -> None:
 @_kernel
 def _compute_duals(lp: Simplex, cost: Floats) -> None:
     duals, inverse = lp.duals, lp.inverse
-    duals.fill(0.0)
+    duals[:] = 0.0
     for row in range(len(duals)):
         own = cost[lp.basis[row]]
         if own != 0:
@@ -305,7 +304,7 @@ def _ratio_test(lp: Simplex, count: int, direction: float) -> int:
 @_kernel
 def _compute_pivot_column(lp: Simplex, column: int) -> None:
     (starts, indices, entries), pivot_column, inverse = lp.columns, lp.pivot_column, lp.inverse
-    pivot_column.fill(0.0)
+    pivot_column[:] = 0.0
     for entry in range(starts[column], starts[column + 1]):
         place, weight = indices[entry], entries[entry]
         for row in range(len(pivot_column)):

@@ -18,7 +18,7 @@ from resilopt.solvers.solution import Floats, Solution
 SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e13
 # What dropped entries may add to a scaled row: the solver's own feasibility tolerance.
 NEGLIGIBLE = 1e-7
-_INFINITE = 1e20
+INFINITE = 1e20
 
 # Exponents of 2, for an LP and for a MIP, whose tolerances are wider. A program is left as it is if its numbers
 # lie in this range, and the median of its sides and bounds is at least that.
@@ -164,7 +164,7 @@ def row_of_entries(matrix: csr_array) -> NDArray[np.intp]:
 
 def _stated(numbers: Floats) -> NDArray[np.bool_]:
     """Which sides or bounds say something about size."""
-    return np.asarray((numbers != 0) & (np.abs(numbers) < _INFINITE))
+    return np.asarray((numbers != 0) & (np.abs(numbers) < INFINITE))
 
 
 def _is_ordinary(program: LinearProgram) -> bool:
@@ -232,7 +232,7 @@ def _typical_sizes(program: LinearProgram) -> tuple[Floats, Floats]:
     capped = (reach > 0) & (program.lower < program.upper) & ~program.integer
     sizes[:columns][capped] = np.minimum(sizes[:columns][capped], np.log2(reach[capped]))
     held = np.maximum(program.lower, -program.upper)  # how far from 0 the bounds keep a column
-    raised = (held > 0) & (held < _INFINITE) & ~program.integer
+    raised = (held > 0) & (held < INFINITE) & ~program.integer
     sizes[:columns][raised] = np.maximum(sizes[:columns][raised], np.log2(held[raised]))
     total = np.bincount(larger, weights, constant)[columns:]
     row = np.bincount(larger, weights * (logs + sizes[smaller]), constant)[columns:] / np.where(total > 0, total, 1)

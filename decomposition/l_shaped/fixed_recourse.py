@@ -10,7 +10,6 @@ from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
@@ -20,11 +19,12 @@ from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue
 from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
-from resilopt.solvers import Run
+from resilopt.kernels import kernel
+from resilopt.solvers import Run, SolverError
 from resilopt.solvers.dual_simplex import Positions, Simplex, new_simplex, solve_from
 from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.resolvable import Resolvable
-from resilopt.solvers.scaling import Scaling, scaled_matrix, scaling_of
+from resilopt.solvers.scaling import INFINITE, Scaling, scaled_matrix, scaling_of
 from resilopt.solvers.solution import Floats
 
 _BATCH = 128  # scenarios between looks at the clock, and between inversions of the basis
@@ -78,6 +78,8 @@ class FixedRecourse:
         for row, one in zip(table, subproblems, strict=True):
             np.concatenate([*(array(one.arrays)[places] for array, places in varying), [one.arrays.offset]], out=row)
         numbers = np.concatenate([*(attrgetter(name)(first.arrays)[places] for name, places in parts), [0.0]])
+        for held in (numbers, table):  # as HiGHS reads them
+            held[held >= INFINITE], held[held <= -INFINITE] = np.inf, -np.inf
         integers = np.flatnonzero(first.arrays.integer[layout.columns])
         places, *indices = (
             part.astype(np.uint32)
@@ -108,10 +110,15 @@ class FixedRecourse:
         """HiGHS finds the first basis, and the units are chosen, on this scenario. None if it has no optimum."""
         program = self._program(position, point)
         solver = Resolvable(program)
-        if not solver.solve(run).found:
+        try:
+            found = solver.solve(run).found
+        except SolverError:
+            return None
+        basic, sides = solver.basis_sides()
+        if not found or basic.sum() != len(self._layout.rows):
             return None
         integer = self._arrays.integer[self._layout.columns]  # these keep their units
-        scaling, (basic, sides) = scaling_of(replace(program, integer=integer), "Row {}".format), solver.basis_sides()
+        scaling = scaling_of(replace(program, integer=integer), "Row {}".format)
         self._scale(scaling)
         matrix = scaled_matrix(program.matrix, scaling.column, scaling.row)
         self._simplex = new_simplex(matrix, program.cost * scaling.column / scaling.objective, sides)
@@ -158,7 +165,7 @@ def _varying(subproblems: Sequence[Subproblem], name: str, places: NDArray[np.in
     return differs[places]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _solve_scenarios(
     lp: Simplex,
     data: _ScenarioData,

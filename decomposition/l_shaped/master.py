@@ -53,7 +53,9 @@ class BendersMaster:
         if run.solver != "highs":  # thousands of small re-solves need HiGHS's warm starts
             self._run.solver, self._run.solver_options = "highs", {}
         probabilities = np.fromiter(program.scenarios.values(), float)
-        self._edges = np.linspace(0, len(probabilities), _group_count(program, aggregation) + 1).round().astype(int)
+        branches = bool(first.arrays.integer.any())
+        groups = _group_count(program, aggregation, TUNING.groups if branches else TUNING.continuous_groups)
+        self._edges = np.linspace(0, len(probabilities), groups + 1).round().astype(int)
         totals = np.add.reduceat(probabilities, self._edges[:-1])
         self._shares: Floats = probabilities / np.repeat(np.where(totals > 0, totals, 1), np.diff(self._edges))
         self._lp = Resolvable(replace(first.arrays, offset=0.0))
@@ -65,7 +67,7 @@ class BendersMaster:
         # A θ is held at 0 until it has a row.
         self._lp.set_bounds(self._thetas, 0, 0)
         self._held = np.ones(len(totals), dtype=bool)
-        self._rows = AgeingCutPool(self._lp, TUNING.idle_solves)
+        self._rows = AgeingCutPool(self._lp, TUNING.idle_solves if branches else TUNING.continuous_idle_solves)
         self._fractional_points, self._last = itertools.count(), Solution(Status.NO_SOLUTION)
         self._box_step = BoxStep(len(self._columns), self._estimate)
 
@@ -279,12 +281,12 @@ class BendersMaster:
             self._held[groups] = False
 
 
-def _group_count(program: StochasticProgram, aggregation: Aggregation) -> int:
+def _group_count(program: StochasticProgram, aggregation: Aggregation, groups: int) -> int:
     if aggregation not in ("auto", "single", "multi"):
         raise UsageError(f"Unknown cuts={aggregation!r}. Use 'auto', 'single' or 'multi'.")
     count = len(program.scenarios)
     if aggregation == "auto" and program.criterion == "expectation":
-        return min(count, TUNING.groups)
+        return min(count, groups)
     # CVaR's tail does not split into groups, and the worst case gains nothing by them.
     if aggregation == "auto" and isinstance(program.criterion, CVaR) and count <= 4 * TUNING.groups:
         return count

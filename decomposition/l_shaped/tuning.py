@@ -18,6 +18,8 @@ class LShapedTuning:
     # Master
     groups: int = 16  # estimates in the master under cuts="auto"
     idle_solves: int = 20  # a row unused for so long goes back to the pool
+    continuous_groups: int = 32  # the same two without integers, where the master never returns to earlier points
+    continuous_idle_solves: int = 8
     small_pool: int = 100_000  # slopes; in a larger pool the recently tight cuts are searched first
     recent_searches: int = 30  # a cut is recent if it was tight in one of so many searches
     # Trust region
@@ -26,7 +28,7 @@ class LShapedTuning:
     null_steps: int = 3  # after so many, a step that loses more than it promised shrinks the box
     least_promise: float = 0.3  # of the gap; a box that promises less is widened
     bound_interval: int = 10  # rounds between solves for the bound alone
-    master_share: float = 0.2  # of the gain at stake, by which the master may miss its optimum
+    master_share: float = 0.5  # of the gain at stake, by which the master may miss its optimum
     sample_ratio: int = 6  # the start comes from a sample so many times smaller
     least_sample: int = 12
     sample_time: float = 0.3  # share of the time left
