@@ -27,6 +27,7 @@ from resilopt.solvers import UsageError
 DOLLARS_PER_PERSON_HOUR, PERSONS_PER_VEHICLE = 21.10, 1.52
 # The assignments' relative gap, up to each number of origins times arcs times samples.
 _GAPS = ((3e5, SCORING_GAP), (1e6, 1e-8), (3e7, 1e-6), (np.inf, 1e-4))
+_DAYS_PER_YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +138,7 @@ def read_inputs(reader: Reader, case: Case, settings: InvestmentSettings) -> Inv
     states = read_damage_states(reader)
     included, excluded = (named_flags(road.bridge_ids, getattr(settings, key), key) for key in ("include", "exclude"))
     hours, value = reader.factor("travel_time", to="h"), _value_of_time(reader, settings)
-    reader.warnings += _assumptions(settings)
+    reader.warnings += _assumptions(settings) + _overlap(road, samples, states)
     for key in sorted({"assignment_gap", "tangents"} & settings.model_fields_set):
         if times.routing == "shortest":
             reader.warnings.append(f"{key} has no effect under routing = shortest, which knows no congestion.")
@@ -179,3 +180,16 @@ def _assumptions(settings: InvestmentSettings) -> list[str]:
     }
     assumed = [text for key, text in defaults.items() if key not in settings.model_fields_set]
     return [f"Assumed, since not given: {'; '.join(assumed)}."] if assumed else []
+
+
+def _overlap(road: RoadNetwork, samples: DamageSamples, states: DamageStates) -> list[str]:
+    """Losses add up only if events seldom overlap. A return period in place of a rate is the usual cause."""
+    assert samples.annual_rate is not None
+    factor = np.nan_to_num(road.bridge_values("repair_time_factor"), nan=1.0)
+    days = samples.annual_rate @ (states.days[samples.damage] * factor).max(axis=1, initial=0.0)
+    if days <= _DAYS_PER_YEAR:
+        return []
+    return [
+        f"At these rates, repairs would go on for {days:,.0f} days a year. Events are taken not to overlap, so the "
+        "loss and the benefits are overstated. annual_rate is events per year: give a return period as return_period."
+    ]
