@@ -24,9 +24,6 @@ from resilopt.data.case.units import UnitError
 Value = float | str | bool | None
 
 _MOST_SUGGESTIONS = 20  # searching for near ids is slow, and a flood of faults has one cause
-_MANGLED_ID = re.compile(
-    r"\d{4}-\d\d-\d\d 00:00:00|\d\d?-(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)|\d\.\d+E\+\d+"
-)
 
 
 class Reader:
@@ -120,9 +117,9 @@ class Reader:
             self.warnings += lookalike_nodes(found.sheet.file, self._ids(NODES) or ())
         if table.name == LINKS.name and "directed" in frame and not self.has(table, "directed"):
             self.warnings += unread_directions(found)
-        present = frame[[column.name for column in asked if found.cells(column) is not None]]
+        present = [column.name for column in asked if found.cells(column) is not None]
         for rule in table.rules:
-            for fault in rule(present):
+            for fault in rule(frame[present]):
                 self.fault(table, *fault)
         return frame
 
@@ -145,7 +142,7 @@ class Reader:
     def _note_joins(self, table: Table, frame: pd.DataFrame) -> None:
         """A table that lists the nodes of each thing, as of each runway, joins them as links do."""
         if table.name == LINKS.name:
-            self._joined[table.name] = list(zip(frame["from"], frame["to"], strict=True))
+            self._joined[table.name] = list(zip(frame["from"].tolist(), frame["to"].tolist(), strict=True))
         elif table.key[1:] == NODES.key and table.column("node").refers_to:
             along = frame.groupby(table.key[0])["node"]
             self._joined[table.name] = list(zip(along.transform("first"), frame["node"], strict=True))
@@ -227,23 +224,37 @@ class Reader:
         except UnitError as error:
             self.fault(table, rows[cells.index(error.cell)] if error.cell else None, column.name, *error.args)
             return _series([None] * len(rows), column, rows)
-        if column.kind == "id" and (odd := next(filter(_MANGLED_ID.fullmatch, dict.fromkeys(cells)), None)):
+        if column.kind == "id" and (odd := found.mangled_id(column)):
             self.warnings.append(f"{found.sheet.file}: a spreadsheet may have turned a {column.name} into {odd}.")
         if Vocabulary.covers(table, column):
             cells, respelt = self._vocabulary.in_one_spelling(found.sheet.file, column, cells)
             self.warnings += respelt
+            return self._parse(table, column, rows, cells, style, required)
+        reading, faults = repr((column, style, required and not all(cells))), len(self.faults)
+        if (values := found.sound_values.get(reading)) is None:
+            values = self._parse(table, column, rows, cells, style, required)
+            if len(self.faults) == faults:
+                found.sound_values[reading] = values
+        return values
+
+    def _parse(
+        self, table: Table, column: Column, rows: tuple[int, ...], cells: list[str], style: Style, required: bool
+    ) -> pd.Series:
+        """Each distinct cell once. One that has a fault is parsed in each of its rows, to be reported there."""
         known = self._ids(column.refers_to) if column.refers_to else None
-        values: list[Value] = []
-        parsed: dict[tuple[str, type], Value] = {}
-        for row, text in zip(rows, cells, strict=True):
-            try:
-                if (key := (text, type(text))) not in parsed:
-                    parsed[key] = self._value(text, column, style, required, known)
-                values.append(parsed[key])
-            except CellError as error:
-                values.append(None)
-                self.fault(table, row, column.name, *error.args)
-        return _series(values, column, rows)
+        keys = cells if len(set(map(type, cells))) == 1 else list(zip(cells, map(type, cells), strict=True))
+        parsed: dict[object, Value] = {}
+        try:
+            for key, text in dict(zip(keys, cells, strict=True)).items():
+                parsed[key] = self._value(text, column, style, required, known)
+        except CellError:
+            for row, key, text in zip(rows, keys, cells, strict=True):
+                try:
+                    if key not in parsed:
+                        parsed[key] = self._value(text, column, style, required, known)
+                except CellError as error:
+                    self.fault(table, row, column.name, *error.args)
+        return _series(list(map(parsed.get, keys)), column, rows)
 
     def _value(self, text: str, column: Column, style: Style, required: bool, known: set[str] | None) -> Value:
         if not text:
@@ -261,6 +272,8 @@ class Reader:
         return str(value) if isinstance(value, str) else value
 
     def _check_key(self, table: Table, frame: pd.DataFrame) -> None:
+        if len(set(zip(*(frame[name].tolist() for name in table.key), strict=True))) == len(frame):
+            return
         keys = frame[list(table.key)].dropna()
         first_row: dict[tuple[object, ...], int] = {}
         for row, *key in keys[keys.duplicated(keep=False)].itertuples(name=None) if table.key else ():

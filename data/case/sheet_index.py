@@ -30,6 +30,10 @@ class SheetIndex:
         self.sheets = dict(sheets)
         self._declared_units = declared_units
         self._views: dict[Hashable, TableView] = {}
+        self._layouts: dict[int, tuple[Table, str]] = {}  # the table is held, so that no other takes its id
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layouts": {}}
 
     @cached_property
     def units(self) -> UnitSystem:
@@ -77,7 +81,9 @@ class SheetIndex:
         return self._locate(name, _SHARED.get(name)).plain_frame(self.units.fork())
 
     def _locate(self, name: str, table: Table | None) -> TableView:
-        key = (name, table and repr([replace(column, refers_to=None) for column in table.columns]))
+        if table and id(table) not in self._layouts:
+            self._layouts[id(table)] = table, repr([replace(column, refers_to=None) for column in table.columns])
+        key = (name, table and self._layouts[id(table)][1])
         if key not in self._views:
             self._views[key] = TableView(
                 self.sheets[name], table, partial(self._marks_beside, name), partial(self._mentioned_beside, name)

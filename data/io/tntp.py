@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from resilopt.data.io.tabular.encoding import read_text
 _FIXED_COLUMNS = ("from", "to", "capacity", "length", "free_flow_time", "b", "power")
 _USUAL_EXTRAS = ("speed", "toll", "link_type")
 _TAG = re.compile(r"<([^>]*)>(.*)")
-_TRIP = re.compile(r"([^\s:;]+)\s*:\s*([^\s:;]+)")
+_ORIGIN = re.compile(r"(?i)origin\s*([^\s:;]+):?")
+_TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)")
+_AMOUNT = re.compile(r"\d+\.?\d*([eE][-+]?\d+)?")
 
 
 class _File(NamedTuple):
@@ -164,19 +167,22 @@ def _nodes(net: _File, links: Sheet, coordinates: dict[str, list[str]], notes: l
 
 def _demand(trips: _File, notes: list[str]) -> Sheet:
     """Pairs without trips are left out."""
-    rows, numbers, origin, total = [], [], None, 0.0
+    origins, destinations, amounts, numbers, origin = list[str](), list[str](), list[str](), list[int](), None
     for row, line in trips.lines.items():
-        if start := re.match(r"(?i)origin\s*([^\s:;]+):?", line):
+        if start := _ORIGIN.match(line):
             origin, line = start[1], line[start.end() :]
-        if origin is None or _TRIP.sub("", line).strip("; \t"):
+        parts = _TRIP.split(line)  # what lies between the trips, then each destination and amount
+        if origin is None or "".join(parts[::3]).strip("; \t"):
             remedy = "Write `Origin 1`, and below it entries such as `2 : 100.0;`."
             raise refusal(trips.name, f"{line[:40]!r} is not a list of trips", remedy, row)
-        for destination, amount in _TRIP.findall(line):
-            if amount.strip("0."):
-                rows.append((origin, destination, amount))
-                numbers.append(row)
-                total += float(amount) if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", amount) else 0
+        destinations += parts[1::3]
+        amounts += parts[2::3]
+        origins += [origin] * (len(parts) // 3)
+        numbers += [row] * (len(parts) // 3)
+    total = sum(float(amount) * count for amount, count in Counter(amounts).items() if _AMOUNT.fullmatch(amount))
+    kept = [amount.strip("0.") for amount in amounts]
+    rows = compress(zip(origins, destinations, amounts, strict=True), kept)
     stated = trips.number("TOTAL OD FLOW")
     if stated is not None and abs(total - stated) > 1e-3 * stated:
         notes.append(f"{trips.name} announces {stated:,.10g} trips but lists {total:,.10g}; it may be cut short.")
-    return Sheet(trips.name, ("origin", "destination", "demand"), tuple(rows), tuple(numbers))
+    return Sheet(trips.name, ("origin", "destination", "demand"), tuple(rows), tuple(compress(numbers, kept)))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from operator import itemgetter
 from statistics import median
 
 import pandas as pd
@@ -33,6 +34,9 @@ from resilopt.data.case.unit_system import Conversion, StatedUnits, UnitSystem
 from resilopt.data.case.units import UnitError
 
 _MAY_BE_AMBIGUOUS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9])")
+_MANGLED_ID = re.compile(
+    r"\d{4}-\d\d-\d\d 00:00:00|\d\d?-(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)|\d\.\d+E\+\d+"
+)
 _ANY_NUMBER = Column("")
 
 
@@ -52,6 +56,10 @@ class TableView:
         self._places = match_columns(self.sheet.header, table) if table else {}
         self._cells: dict[str, list[str]] = {}
         self._stated: dict[str, StatedUnits] = {}
+        self._typed: dict[int, list[str]] = {}
+        self._styles: dict[str, tuple[Style, list[str]]] = {}
+        self.sound_values: dict[str, pd.Series] = {}
+        """The columns that were read without a fault, by how they were read, for the case's next reader."""
 
     @property
     def other_headers(self) -> list[str]:
@@ -73,6 +81,10 @@ class TableView:
             problem = f"the header appears twice, as {names}"
             return [Fault(self.sheet.file, None, column.name, problem, "Rename or remove all but one.")]
         return []
+
+    def mangled_id(self, column: Column) -> str | None:
+        """The first id that looks like a spreadsheet's date or rounded number."""
+        return next(filter(_MANGLED_ID.fullmatch, dict.fromkeys(self.cells(column) or ())), None)
 
     def header(self, column: Column) -> str:
         return self.sheet.header[self._places[column.name][0]]
@@ -109,6 +121,11 @@ class TableView:
         """With a warning if it rests on a guess."""
         if column.kind != "number":
             return Style(), []
+        if column.name not in self._styles:
+            self._styles[column.name] = self._number_style(column)
+        return self._styles[column.name]
+
+    def _number_style(self, column: Column) -> tuple[Style, list[str]]:
         place = self._places[column.name][0]
         style, warnings = self._style_at(place)
         if style.percent and (share := _seeming_share(self._at(place), style)):
@@ -158,7 +175,9 @@ class TableView:
         return frame.set_axis([names.get(place, name) for place, name in enumerate(self.sheet.header)], axis=1), headers
 
     def _at(self, place: int) -> list[str]:
-        return [row[place] for row in self.sheet.rows]
+        if place not in self._typed:
+            self._typed[place] = list(map(itemgetter(place), self.sheet.rows))
+        return self._typed[place]
 
     @property
     def _has_comma_habit(self) -> bool:
@@ -184,7 +203,8 @@ class TableView:
 
     def _style_at(self, place: int) -> tuple[Style, list[str]]:
         cells, header = self._at(place), self.sheet.header[place]
-        typed = dict.fromkeys(text for text in cells if not isinstance(text, Exact) and _MAY_BE_AMBIGUOUS.search(text))
+        suspects = set(filter(_MAY_BE_AMBIGUOUS.search, set(cells)))
+        typed = dict.fromkeys(text for text in filter(suspects.__contains__, cells) if not isinstance(text, Exact))
         doubtful = {text: numeral for text in typed if (numeral := read_numeral(text)) and numeral.ambiguous}
         if self.sheet.decimal or not doubtful:
             return Style(self.sheet.decimal or ".", in_percent(header)), []
