@@ -24,8 +24,11 @@ class DamageStates(NamedTuple):
 
 _MOST_COST_SHARE = 2  # demolition and haste can pass 1; more is a percentage without its sign
 _DEFAULTS = {
-    "cost_share": ((0.0, 0.03, 0.08, 0.25, 1.0), "of the replacement cost, Hazus's damage ratios for highway bridges"),
-    "repair_time": ((0.0, *HAZUS_DAYS), "days, as for highway bridges in Hazus 5.1"),
+    "cost_share": (
+        (0.0, 0.03, 0.08, 0.25, 1.0),
+        "of the replacement cost: Hazus's ratios for highway bridges, as the GIAMS software gives them",
+    ),
+    "repair_time": ((0.0, *HAZUS_DAYS), "days: Hazus 5.1's for highway bridges, as NHERI SimCenter tabulates them"),
     "capacity_share": (
         tuple(float(level < CLOSED_FROM) for level in range(len(DAMAGE_STATES))),
         "of the capacity: a bridge is closed from extensive damage on",
