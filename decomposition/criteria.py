@@ -1,14 +1,16 @@
 """How the scenarios' values combine into one."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from resilopt.solvers import UsageError
-from resilopt.solvers.resolvable import Indices, Resolvable
 from resilopt.solvers.solution import Floats
+
+if TYPE_CHECKING:
+    from resilopt.solvers.resolvable import Indices, Resolvable
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def combined_loss(criterion: Criterion, losses: Floats, probabilities: Floats) -
     return float(weights[weights > 0] @ losses[weights > 0])
 
 
-def add_losses(solver: Resolvable, criterion: Criterion, probabilities: Floats) -> Indices:
+def add_losses(solver: "Resolvable", criterion: Criterion, probabilities: Floats) -> "Indices":
     """Append a free column per loss, and add their criterion to the objective.
 
     Worst case: min t with loss ≤ t. CVaR: min t + Σ p·excess / (1 − α) with loss ≤ t + excess.

@@ -12,7 +12,6 @@ from resilopt.data.assignment.equilibrium import DEFAULT_GAP
 from resilopt.data.assignment.traffic import Behaviour
 from resilopt.data.case.storing.delimited import csv_bytes
 from resilopt.data.io.loading import open_case
-from resilopt.report.folder import check_destination, save_output
 from resilopt.views.words import counted
 
 _TITLES = {"ue": "User equilibrium", "pue": "Partial user equilibrium", "so": "System optimum"}
@@ -37,6 +36,8 @@ _TITLES = {"ue": "User equilibrium", "pue": "Partial user equilibrium", "so": "S
 def command(case: str, out: Path | None, as_json: bool, **settings: Any) -> None:
     """Assign traffic to routes."""
     if out:
+        from resilopt.report.folder import check_destination, save_output  # slow to load
+
         check_destination(out)
     assignment = assign(open_case(case), **settings)
     if as_json:

@@ -15,7 +15,7 @@ from resilopt.data.case.faults import CaseError, Fault
 from resilopt.data.case.schema import SAMPLES
 from resilopt.data.io.loading import open_case
 from resilopt.models.common.catalog import PROBLEMS, Entry
-from resilopt.models.loading import problem_class
+from resilopt.models.loading import read_for
 from resilopt.solvers import UsageError
 
 
@@ -82,10 +82,10 @@ def _say_reading(units: Mapping[str, str], reading: Sequence[Mapping[str, Any]])
 
 def _findings(entry: Entry, case: Case) -> _Findings:
     try:
-        problem = problem_class(entry)(case)
+        reader = read_for(entry, case)
     except CaseError as error:
         return _Findings(error.faults)
     except UsageError as error:
         cause = str(error).removeprefix("case.toml, ").rstrip(".?")
         return _Findings((Fault("case.toml", None, None, cause, "Correct the setting."),))
-    return _Findings((), problem.warnings, problem.reading)
+    return _Findings((), tuple(reader.warnings), reader.account())

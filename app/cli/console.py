@@ -8,9 +8,6 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import Progress as Bar
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from resilopt.solvers import Result
 from resilopt.solvers.mpi import current_world
@@ -45,6 +42,10 @@ def say_result(result: Result) -> None:
 @contextmanager
 def showing_progress(title: str) -> Iterator[Callable[..., None]]:
     """A live line on a terminal; in a log, a line now and then. Whatever libraries print goes there too."""
+    from rich.console import Console  # slow to load, and most commands show no progress
+    from rich.progress import Progress as Bar
+    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
     live = console.is_terminal and current_world().is_root
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())

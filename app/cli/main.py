@@ -6,6 +6,7 @@ from importlib import import_module
 
 import click
 
+from resilopt.cli import start
 from resilopt.cli.lazy_group import LazyGroup
 from resilopt.cli.options import BAD_INPUT, BUG, INTERRUPTED
 
@@ -22,6 +23,7 @@ _COMMANDS = {
     "hazard": ("hazard", "Turn hazard maps and fragility curves into events and damage samples."),
     "examples": ("examples", "List the bundled cases, or copy one to edit."),
 }
+_USING_PYOMO = ("plan", "solve", "export", "study", "smps")
 
 
 @click.group(
@@ -55,11 +57,15 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    start.collect_garbage_seldom()
+    if len(sys.argv) > 2 and sys.argv[1] in _USING_PYOMO and not {"-h", "--help"} & set(sys.argv):
+        start.load_pyomo_without_scipy_stats()
     status = run()
     if status in (BAD_INPUT, BUG, INTERRUPTED) and "mpi4py.MPI" in sys.modules:
         from resilopt.solvers.mpi import abort_all_ranks
 
         abort_all_ranks(status)
+    start.skip_last_collection()
     sys.exit(status)
 
 

@@ -1,5 +1,5 @@
 """Which repair teams and equipment an airport should keep, and what to repair after each event."""
 
-from resilopt.models.airport.problem import AirportResilience
+import lazy_loader
 
-__all__ = ["AirportResilience"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

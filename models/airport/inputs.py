@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,11 +26,13 @@ from resilopt.models.airport.resources import (
 from resilopt.models.airport.scenarios import AirportScenario, ScenarioTables, read_scenario_tables
 from resilopt.models.airport.settings import AirportSettings
 from resilopt.models.airport.staffing import Staffing
-from resilopt.models.airport.throughput import Throughput
 from resilopt.models.airport.traffic import AirfieldTraffic
 from resilopt.models.common.names import named_positions
 from resilopt.solvers import UsageError
 from resilopt.solvers.limits import refuse_if_over_memory
+
+if TYPE_CHECKING:
+    from resilopt.models.airport.throughput import Throughput
 
 _BYTES_PER_SCENARIO = 20_000  # with its recourse table and its rows of the result
 
@@ -69,7 +72,9 @@ class Airport:
         return list(next(iter(self.traffic.values())).configurations)
 
     @cached_property
-    def throughput(self) -> dict[str, Throughput]:
+    def throughput(self) -> "dict[str, Throughput]":
+        from resilopt.models.airport.throughput import Throughput  # Pyomo is slow to load
+
         return {weather: Throughput(traffic) for weather, traffic in self.traffic.items()}
 
     @cached_property
@@ -93,7 +98,7 @@ class Airport:
         return 0.0 - combined_loss(self.settings.risk_criterion, losses, self.probabilities)
 
 
-def read_airport(reader: Reader, settings: AirportSettings) -> Airport:
+def read_inputs(reader: Reader, settings: AirportSettings) -> Airport:
     own_scenarios = reader.has(tables.SCENARIOS) or reader.has(tables.PAVEMENT_DAMAGE)
     traffic_tables, repair_tables = read_traffic_tables(reader), read_repair_tables(reader)
     weather = sorted_by_id(read_whole(reader, tables.WEATHER, *(() if own_scenarios else ("probability",))), "weather")

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
 from resilopt.models.airport import model, plan
-from resilopt.models.airport.inputs import Airport, read_airport
+from resilopt.models.airport.inputs import Airport, read_inputs
 from resilopt.models.airport.methods import auto
 from resilopt.models.airport.plan import AirportPlan
 from resilopt.models.airport.recourse_table import movements_without_purchases, recourse_tables, respond, without_waste
@@ -42,7 +42,7 @@ class AirportResilience(Problem[Airport, AirportSettings, AirportPlan]):
     }
 
     def _read(self, reader: Reader) -> Airport:
-        return read_airport(reader, self.settings)
+        return read_inputs(reader, self.settings)
 
     def _build(self) -> pyo.ConcreteModel:
         return model.build(self._inputs)

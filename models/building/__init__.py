@@ -1,5 +1,5 @@
 """Which shelters, fortified hallways and exits keep a building's worst-off evacuee safest."""
 
-from resilopt.models.building.problem import BuildingEvacuation
+import lazy_loader
 
-__all__ = ["BuildingEvacuation"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

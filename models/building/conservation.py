@@ -7,7 +7,6 @@ most NET flow, which is those less the people who come the other way.
 from functools import lru_cache
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from resilopt.data.network.adjacency import paired_adjacency
@@ -38,6 +37,8 @@ class Edges(NamedTuple):
 
 @lru_cache(maxsize=256)
 def edges_of(scenario: BuildingScenario) -> Edges:
+    import networkx as nx  # slow to load
+
     network, sink = scenario.network, len(scenario.network.nodes)
     tail = np.append(network.tail, scenario.refuge_node)
     head = np.append(network.head, np.full(len(scenario.refuge_node), sink))

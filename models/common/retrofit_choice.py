@@ -1,11 +1,10 @@
 """A choice of bridges to retrofit, as Stage I and the relief network both make it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from resilopt.data.case.parsing.cells import yes_or_no
 from resilopt.data.case.sheet import cell_text
@@ -13,6 +12,9 @@ from resilopt.data.network.arrays import Flags, Floats
 from resilopt.models.common.limits import within_limit
 from resilopt.models.common.names import named_positions
 from resilopt.solvers import UsageError
+
+if TYPE_CHECKING:
+    import pyomo.environ as pyo
 
 RETROFITTED_RELIABILITY = 0.99
 
@@ -32,17 +34,19 @@ def required_budget(problem: str, budget: float | None, cost: Floats) -> float:
     return budget
 
 
-def add_choices(model: pyo.ConcreteModel, ids: Sequence[str], included: Flags, excluded: Flags) -> None:
+def add_choices(model: "pyo.ConcreteModel", ids: Sequence[str], included: Flags, excluded: Flags) -> None:
     """retrofit[b] ∈ {0, 1}, held by its bounds for the bridges in `include` and `exclude`.
 
     Eq. 14 of Zhang, Wang, Nicholson and Tehrani, and Eq. 2 of the manual's investment model.
     """
+    import pyomo.environ as pyo  # slow to load, and reading a case does without it
+
     bounds = {b: (int(low), int(high)) for b, low, high in zip(ids, included, ~excluded, strict=True)}
     model.bridges = pyo.Set(initialize=ids)
     model.retrofit = pyo.Var(model.bridges, domain=pyo.Binary, bounds=bounds)
 
 
-def add_budget(model: pyo.ConcreteModel, cost: Floats, budget: float) -> None:
+def add_budget(model: "pyo.ConcreteModel", cost: Floats, budget: float) -> None:
     """Stage I's Eq. 16 as a limit, the relief network's Eq. 11, and Eq. 2 of the manual's investment model.
 
     budget:  cost = Σ retrofit_cost[b]·retrofit[b] ≤ budget
@@ -50,6 +54,8 @@ def add_budget(model: pyo.ConcreteModel, cost: Floats, budget: float) -> None:
     In the row, a bridge that is far too expensive costs just twice the budget. That bars it as surely, and leaves the
     solver's tolerances far below the other costs.
     """
+    import pyomo.environ as pyo
+
     chosen, most = list(model.retrofit.values()), 2 * budget or cost[cost > 0].min(initial=np.inf)
     model.cost = pyo.Expression(expr=sum(c * x for c, x in zip(cost.tolist(), chosen, strict=True)))
     capped = sum(c * x for c, x in zip(np.minimum(cost, most).tolist(), chosen, strict=True))
@@ -68,7 +74,7 @@ def named_flags(ids: Sequence[str], names: Iterable[object], where: str) -> Flag
     return np.isin(np.arange(len(ids)), named_positions(ids, names, "bridge", where))
 
 
-def choice_in(model: pyo.ConcreteModel) -> Flags:
+def choice_in(model: "pyo.ConcreteModel") -> Flags:
     return np.array([(choice.value or 0) > 0.5 for choice in model.retrofit.values()], dtype=bool)
 
 

@@ -1,5 +1,5 @@
 """Stage II: which bridges to reopen first, so that help reaches everyone."""
 
-from resilopt.models.emergency.problem import EmergencyRepair
+import lazy_loader
 
-__all__ = ["EmergencyRepair"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

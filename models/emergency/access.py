@@ -8,18 +8,19 @@ import heapq
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from resilopt.data.metrics.pathway_metrics import PathwayMetrics
 from resilopt.data.network.arrays import Floats, Ints
 from resilopt.data.network.dijkstra import distances
 from resilopt.data.network.roads import RoadNetwork
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 HELP = 0
 
@@ -67,16 +68,22 @@ class Access:
 
     def onward(self, vertex: int) -> list[int]:
         """The positions of the arcs that a route from `vertex` could use."""
+        import networkx as nx  # slow to load
+
         within = nx.descendants(self._graph, vertex) | {vertex}
         return [place for place, arc in enumerate(self.arcs) if arc.tail in within and arc.head != vertex]
 
     @cached_property
     def _graph(self) -> "nx.DiGraph[int]":
+        import networkx as nx
+
         return nx.DiGraph([(arc.tail, arc.head) for arc in self.arcs])
 
 
 def by_any_route(road: RoadNetwork, closed: Ints) -> Access:
     """Nodes joined both ways by open roads form one group."""
+    from scipy.sparse.csgraph import connected_components  # slow to load
+
     roads, count, barring = road.roads, len(road.emergency), road.bridges_by_road[:, closed].sorted_indices()
     back = np.flatnonzero(~roads.one_way)
     way = np.append(np.arange(len(roads.tail)), back)

@@ -1,5 +1,5 @@
 """Which retrofits save most, in money."""
 
-from resilopt.models.investment.problem import Investment
+import lazy_loader
 
-__all__ = ["Investment"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

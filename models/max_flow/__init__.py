@@ -1,5 +1,5 @@
 """How much can flow between all pairs, and what limits it."""
 
-from resilopt.models.max_flow.problem import AllPairsMaxFlow
+import lazy_loader
 
-__all__ = ["AllPairsMaxFlow"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,5 @@
 """Infrastructure protection: how to split a budget to keep serving demand."""
 
-from resilopt.models.protection.problem import InfrastructureProtection
+import lazy_loader
 
-__all__ = ["InfrastructureProtection"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from resilopt.data.network.arrays import Flags, Floats, Ints, Network
 
@@ -93,6 +92,8 @@ class FreightRoutes:
 
     def _search(self, start: int, tail: Ints, head: Ints) -> Flags:
         """The nodes that `start` leads to without passing through a zone."""
+        from scipy.sparse.csgraph import breadth_first_order  # slow to load
+
         size = len(self.network.node_ids)
         usable = self._open & (self.network.pass_through[tail] | (tail == start))
         graph = csr_array((np.ones(usable.sum()), (tail[usable], head[usable])), shape=(size, size))

@@ -1,5 +1,5 @@
 """Stage III: in what order to rebuild the damaged bridges."""
 
-from resilopt.models.recovery.problem import Recovery
+import lazy_loader
 
-__all__ = ["Recovery"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,5 @@
 """The emergency road network, and the ranking of retrofit options."""
 
-from resilopt.models.relief_network.problem import ReliefNetwork
+import lazy_loader
 
-__all__ = ["ReliefNetwork"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

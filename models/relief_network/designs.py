@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,14 @@ import pandas as pd
 from resilopt.data.case.faults import did_you_mean
 from resilopt.data.case.reader import Reader
 from resilopt.data.network.arrays import Flags
-from resilopt.decomposition.running import spread
-from resilopt.models.relief_network import design_model
-from resilopt.models.relief_network.design_solver import DesignSolver
 from resilopt.models.relief_network.needs import ReliefNeeds
 from resilopt.models.relief_network.settings import ReliefSettings
 from resilopt.models.relief_network.tables import STATE_LENGTHS
 from resilopt.solvers import Run, Status, UsageError
 from resilopt.solvers.run import Stopped
+
+if TYPE_CHECKING:
+    from resilopt.models.relief_network.design_solver import DesignSolver
 
 Bridges = int
 """A set of bridges, one bit each."""
@@ -72,6 +72,8 @@ class SolvedDesigns:
         self._shortest_first: list[NetworkDesign] = []
 
     def of(self, states: Sequence[Bridges], run: Run) -> list[NetworkDesign | None]:
+        from resilopt.decomposition.running import spread  # Pyomo is slow to load
+
         found = {state: self._known(state) for state in states}
         # States with few failures come first, since their networks may serve the others.
         waiting = sorted((state for state, design in found.items() if design is None), key=int.bit_count, reverse=True)
@@ -102,13 +104,17 @@ class SolvedDesigns:
 
     def solve(self, failed: Bridges, run: Run) -> NetworkDesign | None:
         """One state, with no reuse. None if the run stops before any network is found."""
-        return self.within(*design_model.link_bounds(self._needs, self._settings, as_flags(failed, self._count)), run)
+        from resilopt.models.relief_network.design_model import link_bounds
+
+        return self.within(*link_bounds(self._needs, self._settings, as_flags(failed, self._count)), run)
 
     def within(self, lower: Flags, upper: Flags, run: Run) -> NetworkDesign | None:
         """The best network between these sets of roads.
 
         The penalty is at least all roads' length, so service is partial only where full service is impossible.
         """
+        from resilopt.models.relief_network.design_solver import DesignSolver
+
         everything = 0 if self.monotone else 2**self._count - 1
         for penalty in (None, self._penalty)[: 1 + (self._settings.service == "partial")]:
             try:

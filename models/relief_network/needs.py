@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_flow
 
 from resilopt.data.case.reader import Reader
 from resilopt.data.case.schema import LINKS, NODES
@@ -81,6 +80,8 @@ class ReliefNeeds:
 
     def most_routes(self, usable: Flags) -> list[int]:
         """For each pair, how many routes that share no road these roads hold."""
+        from scipy.sparse.csgraph import maximum_flow  # slow to load
+
         count, most = len(self.road.network.node_ids), []
         for (origin, destination), arcs in self._graphs:
             _, tail, head = arcs[:, usable[arcs[0]]]

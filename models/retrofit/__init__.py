@@ -1,5 +1,5 @@
 """Stage I: which bridges to retrofit within a budget."""
 
-from resilopt.models.retrofit.problem import Retrofit
+import lazy_loader
 
-__all__ = ["Retrofit"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,5 @@
 """Travel-time resilience: one budget for expansion, retrofit, preparation and repair, when drivers choose routes."""
 
-from resilopt.models.travel_time.problem import TravelTimeResilience
+import lazy_loader
 
-__all__ = ["TravelTimeResilience"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

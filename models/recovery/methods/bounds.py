@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron, vstack
 
 from resilopt.data.network.arrays import Floats
@@ -169,7 +168,8 @@ def _mean_crews_and_work(jobs: Jobs, edges: Floats) -> tuple[Floats, Floats]:
     """Over each interval: the mean number of crews, and the mean of the work that they could have done so far."""
     times = np.union1d(edges, jobs.breakpoints[:-1])
     work = np.append(0.0, np.cumsum(np.diff(times) * jobs.crews_at(times[:-1])))
-    area, places = cumulative_trapezoid(work, times, initial=0), np.searchsorted(times, edges)
+    area = np.append(0.0, np.cumsum(np.diff(times) * (work[1:] + work[:-1]) / 2))
+    places = np.searchsorted(times, edges)
     return np.diff(work[places]) / np.diff(edges), np.diff(area[places]) / np.diff(edges)
 
 
