@@ -1,5 +1,7 @@
 """Who repairs what, and when."""
 
+from unicodedata import east_asian_width
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,7 +24,7 @@ def gantt(schedule: pd.DataFrame, time_label: str, name: str = "bridge") -> Figu
     jobs = schedule.sort_values(["crew", "start", "finish"]).reset_index(drop=True)
     first, last = min(0.0, jobs["start"].min()), jobs["finish"].max() or 1.0
     jobs["text"] = [shortened(each, 32) for each in jobs[name]]
-    jobs["letters"] = (jobs["text"].str.len() + 1) * (last - first) / _LETTERS_ACROSS  # their width, as a time
+    jobs["letters"] = (jobs["text"].map(_width) + 1) * (last - first) / _LETTERS_ACROSS  # their width, as a time
     jobs["fits"] = jobs["letters"] <= jobs["finish"] - jobs["start"]
     by_crew = jobs["fits"].all() or len(jobs) > _MOST_ROWS
     jobs["row"] = pd.factorize(jobs["crew"])[0] if by_crew else jobs.index
@@ -45,6 +47,11 @@ def gantt(schedule: pd.DataFrame, time_label: str, name: str = "bridge") -> Figu
         keys = [Patch(color=DAMAGE_COLOURS[level], label=f"{DAMAGE_STATES[level]} damage") for level in levels]
         figure.legend(handles=keys, loc="outside upper right", ncols=4, fontsize=9)
     return figure
+
+
+def _width(text: str) -> int:
+    """In Latin letters, of which a Chinese one takes two."""
+    return sum(2 if east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def _name_bars(axes: Axes, jobs: pd.DataFrame, last: float) -> None:

@@ -66,7 +66,7 @@ def _against_the_rule(result: Result) -> str:
     rule = f"if the {summary['usual_rule'].removesuffix(' first')} bridges are reopened first"
     usual = amount(result, summary["finish_usual_rule"], "hours")
     return (
-        f", as it does {rule}" if usual == amount(result, summary["finish"], "hours") else f", against {usual} {rule}"
+        f", the same as {rule}" if usual == amount(result, summary["finish"], "hours") else f", against {usual} {rule}"
     )
 
 
@@ -94,8 +94,8 @@ def _over_samples(result: Result) -> list[str]:
         sentences.append(f"On average {number(summary['people_cut_off'])} people are cut off{people}.")
     likeliest = bridges[bridges["reopen_probability"] > 0].nlargest(_MOST_NAMED, "reopen_probability")
     chances = zip(named(result, "bridges", likeliest["bridge"]), likeliest["reopen_probability"], strict=True)
-    if names := [f"{name} ({percent(chance)} of events)" for name, chance in chances]:
-        sentences.append(f"The bridges most often reopened are {listed(names)}.")
+    if names := [f"{name} in {percent(chance)} of events" for name, chance in chances]:
+        sentences.append(f"Most often reopened: {listed(names)}.")
     return [*sentences, f"These schedules take {mean} on average{_against_the_rule(result)}."]
 
 

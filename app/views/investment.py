@@ -135,7 +135,7 @@ def _sampling(result: Result) -> list[str]:
     margin = amount(result, rounded(_CONFIDENCE * summary["annual_benefit_error"], 2), "money")
     sentences = [
         f"The figures rest on {count} (samples), so the yearly saving may be off by {margin} either way "
-        "(95 % confidence)."
+        "(about 95 % confidence)."
     ]
     if "held_out_annual_loss" in summary:
         held_out = (

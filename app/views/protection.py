@@ -99,11 +99,10 @@ def _chosen(result: Result) -> dict[tuple[str, str], dict[str, float]]:
 
 
 def _levels(result: Result, verb: str, levels: dict[str, float]) -> str:
-    """`Retrofit link 3 to 40 % and links 7 and 8 in full`, and what that does."""
+    """`Retrofit link 3 by 40 % and links 7 and 8 in full`, and what that does."""
     alike = defaultdict[str, list[str]](list)
     for link, level in zip(named(result, "links", levels), levels.values(), strict=True):
-        extent = "in full" if abs(level - 1) < 1e-6 else f"to {percent(level)}"
-        alike[f"by {percent(level)}" if verb == "expand" else extent].append(link)
+        alike["in full" if verb != "expand" and abs(level - 1) < 1e-6 else f"by {percent(level)}"].append(link)
     groups = listed(f"link{'s' * (len(links) > 1)} {listed(links)} {extent}" for extent, links in alike.items())
     return f"{verb.capitalize()} {groups}{_EFFECTS.get(verb, '')}."
 

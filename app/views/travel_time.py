@@ -55,9 +55,9 @@ def _expands(result: Result) -> bool:
 def _mitigation(result: Result) -> str:
     plan, steps = result.tables["plan"], []
     if len(rows := plan[plan["action"] == "expand"]):
-        steps.append(f"expand {_levels(result, rows, 'by')}")
+        steps.append(f"expand {_levels(result, rows)}")
     for hazard, rows in plan[plan["action"] == "retrofit"].groupby("hazard"):
-        steps.append(f"retrofit {_levels(result, rows, 'to')}{f' against {hazard}' * bool(hazard)}")
+        steps.append(f"retrofit {_levels(result, rows)}{f' against {hazard}' * bool(hazard)}")
     if not steps:
         return "Spend nothing before a disaster."
     return f"Before any disaster, {'; '.join(steps)}, {priced(result, plan.loc[plan['stage'] == 1, 'cost'].sum())}."
@@ -68,7 +68,7 @@ def _responses(result: Result) -> list[str]:
     for _, row in result.tables["hazards"].iterrows():
         hazard, steps = row["hazard"], []
         if len(rows := plan[(plan["action"] == "prepare") & (plan["hazard"] == hazard)]):
-            steps.append(f"on its warning, prepare {_levels(result, rows, 'to')} for quicker repair")
+            steps.append(f"on its warning, prepare {_levels(result, rows)} for quicker repair")
         if len(links := repairs.loc[repairs["hazard"] == hazard, "link"].value_counts()):
             which = f"{counted(len(links), 'link')} ({listed(named(result, 'links', links.index), _MOST_NAMED)})"
             cost = amount(result, row["repair_cost"], "money")
@@ -78,10 +78,10 @@ def _responses(result: Result) -> list[str]:
     return sentences
 
 
-def _levels(result: Result, rows: pd.DataFrame, word: str) -> str:
+def _levels(result: Result, rows: pd.DataFrame) -> str:
     rows = rows.sort_values("cost", ascending=False)
     pairs = zip(named(result, "links", rows["link"]), rows["level"], strict=True)
-    return listed((f"link {link} {word} {percent(level)}" for link, level in pairs), _MOST_NAMED)
+    return listed((f"link {link} by {percent(level)}" for link, level in pairs), _MOST_NAMED)
 
 
 def _map(result: Result) -> Figure:

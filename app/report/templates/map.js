@@ -5,6 +5,7 @@ const { maps, lists } = JSON.parse(document.getElementById("map-data").textConte
 const [BLUE, GREEN, RED, INK, GREY] = ["#0072b2", "#009e73", "#d55e00", "#1f2933", "#7b8794"];
 const CLEAR = "#00000000";
 const PLAN_LAYERS = ["retrofit", "reopen", "repair first", "refuge to build"]; // hidden while a slider is in use
+const HALO = ["1px 1px", "-1px 1px", "1px -1px", "-1px -1px", "0 0"].map((offset) => `${offset} 1.5px #fff`).join(", ");
 const MOST_LABELS = 80;
 const MOST_SUGGESTIONS = 30;
 const CONFIG = { displaylogo: false, responsive: true, modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]] };
@@ -67,7 +68,7 @@ class NetworkMap {
       overlay("repaired", { size: 11, symbol: "square", color: GREEN, line: { color: INK, width: 1 } }),
       overlay("under repair", ring(BLUE, 19)),
       overlay("found", ring(RED, 28)),
-      { x: [], y: [], meta: "names", name: "names", mode: "text", textposition: "top right", textfont: { size: 11, shadow: "auto" } },
+      { x: [], y: [], meta: "names", name: "names", mode: "text", textposition: "top right", textfont: { size: 11, shadow: HALO } },
     ];
     // A line of no width gives its points tooltips, without an element for each.
     const tooltips = Object.values(this.features).map((each) => ({
