@@ -45,7 +45,7 @@ class InvestmentTuning:
     least_cuts: int = 100
     screening_gaps: tuple[float, ...] = (1.5e-3, 5e-5, 1e-6)
     cut_cost: float = 0.5
-    cut_cost_under_ue: float = 5.0
+    cut_cost_under_ue: float = 6.0
     calibration_share: float = 0.04
     fewest_held_out: int = 20
 
