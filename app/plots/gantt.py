@@ -1,5 +1,6 @@
 """Who repairs what, and when."""
 
+from typing import Any
 from unicodedata import east_asian_width
 
 import pandas as pd
@@ -64,5 +65,7 @@ def _name_bars(axes: Axes, jobs: pd.DataFrame, last: float) -> None:
         else:
             time, side, anchor = job["start"], -1, "right"
         colour = "white" if job["fits"] and job["level"] > 2 else INK
-        style = {"color": colour, "fontsize": 8, "ha": anchor, "va": "center_baseline", "in_layout": False}
-        axes.annotate(job["text"], (time, job["row"]), (3 * side, 0), textcoords="offset points", **style)
+        style: dict[str, Any] = {"color": colour, "fontsize": 8, "ha": anchor, "va": "center_baseline"}
+        axes.annotate(
+            job["text"], (time, job["row"]), (3 * side, 0), textcoords="offset points", in_layout=False, **style
+        )

@@ -55,7 +55,7 @@ def _map(result: Result) -> Figure:
     if len(limits):
         share = limits["pairs_limited"] / limits["pairs_limited"].max()
         drawing.draw_links(limits["link"], colors=RED, linewidths=list(0.3 + 4.7 * share), label="bottleneck")
-        worst = limits["link"].head(_MOST_NAMED if settings["origin"] is None else None)
+        worst = limits["link"].head(_MOST_NAMED if settings["origin"] is None else len(limits))
         drawing.label(drawing.along_links(worst, shift=-0.25), worst, color=RED, fontweight="bold")
     if settings["origin"] is not None:
         ends = [settings["origin"], settings["destination"]]
