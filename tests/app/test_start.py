@@ -27,7 +27,7 @@ def test_check_loads_no_solver_compiler_or_plotting():
 
 def test_scipy_stats_waits_until_it_is_used(tmp_path):
     use = "from pyomo.common.dependencies import scipy\nassert scipy.stats.norm.cdf(0) == 0.5"
-    loaded = loaded_by("export", "protection", "example:six-node", "--out", str(tmp_path / "model.lp"), then=use)
+    loaded = loaded_by("export", "retrofit", "example:county", "--out", str(tmp_path / "model.lp"), then=use)
     assert "pyomo.environ" in loaded
     assert "scipy.stats" not in loaded
 
