@@ -8,11 +8,14 @@ from typing import Any
 
 from numba.core import ir, types
 from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
+from resilopt.kernels.indexing import IndexingLower
 
-class _BorrowingLower(Lower):
+_UNCOUNTED = (types.Number, types.Boolean, types.Function, types.Dispatcher, types.RangeType, types.RangeIteratorType)
+
+
+class _BorrowingLower(IndexingLower):
     """A variable is borrowed if it only ever holds an argument, or a member of a borrowed tuple."""
 
     def init(self) -> None:
@@ -47,7 +50,9 @@ class _BorrowingLower(Lower):
         return member.index % len(whole) if isinstance(member.index, int) else None
 
     def lower_inst(self, inst: Any) -> None:
-        if isinstance(inst, ir.Del) and inst.value in self._borrowed:
+        if isinstance(inst, ir.Del) and (
+            inst.value in self._borrowed or isinstance(self.typeof(inst.value), _UNCOUNTED)
+        ):
             return
         self._counting = not (isinstance(inst, ir.Assign) and inst.target.name in self._borrowed)
         super().lower_inst(inst)
@@ -59,11 +64,11 @@ class _BorrowingLower(Lower):
         return self.builder.extract_value(self.loadvar(expr.value.name), self._place(expr))
 
     def incref(self, typ: Any, val: Any) -> None:
-        if self._counting:
+        if self._counting and not isinstance(typ, _UNCOUNTED):
             super().incref(typ, val)
 
     def decref(self, typ: Any, val: Any) -> None:
-        if self._counting:
+        if self._counting and not isinstance(typ, _UNCOUNTED):
             super().decref(typ, val)
 
 

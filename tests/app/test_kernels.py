@@ -125,6 +125,28 @@ def test_arguments_are_neither_freed_nor_kept_and_new_arrays_are_freed():
         _both(two, -4)
 
 
+@kernel
+def _stirred(cube, line, flags, places):
+    for place in places:
+        cube[place, -1, np.uint8(1)] += cube[0, place, -2] + line[place] + line[-1]
+        line[place] = cube[1, 0, 2] > 7 + flags[place]
+        flags[place] = not flags[-2]
+        cube[place, 0][place] = line[np.uint64(2)]
+
+
+@pytest.mark.parametrize(
+    ("order", "index", "number"), [("C", np.int64, float), ("C", np.uint8, np.int32), ("F", int, float)]
+)
+def test_indexing_agrees_with_numpy(order, index, number):
+    places = np.array([2, 0, 1] if index is np.uint8 else [2, -3, 1, -1], index)
+    given = np.arange(60, dtype=number).reshape(3, 4, 5), np.arange(4, dtype=number), np.arange(5) % 2 == 0
+    compiled, plain = ([np.array(each, order=order) for each in given] for _ in range(2))
+    _stirred(*compiled, places)
+    uncompiled(_stirred)(*plain, places)
+    assert all(map(np.array_equal, compiled, plain))
+    assert not any(map(np.array_equal, compiled, given))
+
+
 def test_kernels_serve_python_and_plain_njit():
     two = Two(np.arange(2.0), np.arange(5.0))
     assert _values(two) is uncompiled(_longer)(two) is two.long
