@@ -1,12 +1,14 @@
-"""Saving a plan for Austin against solving it, and a first run against the second.
+"""What a user waits for besides solving: compiling at a first run, checking, reading files and saving.
 
-python -m benchmarks.bench_report [save] [first-run] [--quick]
+python -m benchmarks.bench_report [first-run] [check] [from-file] [save] [--quick]
 """
 
+import compileall
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,10 +19,13 @@ import pandas as pd
 import resilopt as ro
 from benchmarks.harness import print_table, shared_path, timed
 
-COMMANDS = (
-    ("check", "example:county"),
-    ("solve", "recovery", "example:county", "--metric", "apmf", "--json"),
-    ("solve", "retrofit", "example:county", "--json"),
+PARTS = {"first-run", "check", "from-file", "save"}
+FIRST_RUNS = (
+    "solve recovery example:county --metric apmf --json",
+    "plan example:river-city --out out",
+    "solve investment example:river-city --json",
+    "solve building example:office --json",
+    "assign example:river-city",
 )
 
 
@@ -51,23 +56,54 @@ def saving(time_limit: float) -> dict[str, Any]:
         "time limit, s": time_limit,
         "solving, s": solved.seconds,
         "saving, s": saved.seconds,
-        "ratio (target: under 1)": saved.seconds / solved.seconds,
-        "page, MB (target: under 10)": megabytes,
+        "saving / solving": saved.seconds / solved.seconds,
+        "page, MB": megabytes,
     }
 
 
+def seconds_of(arguments: Sequence[object], repeats: int = 1, **variables: str) -> float:
+    command = [sys.executable, "-m", "resilopt", *map(str, arguments)]
+    options = {"env": os.environ | variables, "check": True, "capture_output": True}
+    return timed(subprocess.run, command, repeats=repeats, **options).seconds
+
+
 def first_runs() -> Iterator[dict[str, Any]]:
-    for arguments in COMMANDS:
-        with TemporaryDirectory() as cache:
-            command = [Path(sys.executable).with_name("resilopt"), *arguments]
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
-            first, second = (timed(subprocess.run, command, **options).seconds for _ in range(2))
-        yield {"command": " ".join(arguments), "first, s": first, "second, s": second, "ratio": first / second}
+    for arguments in FIRST_RUNS:
+        with TemporaryDirectory() as folder:
+            command = [Path(folder, word) if word == "out" else word for word in arguments.split()]
+            first, second = (seconds_of(command, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        yield {"command": arguments, "first, s": first, "second, s": second, "first − second, s": first - second}
+
+
+def checks() -> Iterator[dict[str, Any]]:
+    for case in ("example:county", shared_path("cases/shelby-county"), shared_path("cases/shelby-money")):
+        yield {"case": Path(case).name, "best of 3, s": seconds_of(["check", case], repeats=3)}
+
+
+def assigning_from_file() -> dict[str, Any]:
+    path = shared_path("data/tntp/Chicago-Sketch/ChicagoSketch_net.tntp")
+    loaded = timed(ro.load_case, path, repeats=3)
+    return {
+        "loading the case, s": loaded.seconds,
+        "assigning it, s": timed(ro.assign, loaded.value, gap=1e-4, repeats=3).seconds,
+        "the command, s": seconds_of(["assign", path, "--gap", 1e-4], repeats=3),
+    }
+
+
+def compile_bytecode() -> None:
+    """As pip does when it installs."""
+    for package in ("", ".data", ".decomposition", ".models", ".solvers"):
+        compileall.compile_dir(import_module(f"resilopt{package}").__path__[0], quiet=2)
 
 
 if __name__ == "__main__":
-    parts = {"save", "first-run"} & set(sys.argv) or {"save", "first-run"}
+    parts = PARTS & set(sys.argv) or PARTS
+    compile_bytecode()
     if "first-run" in parts:
-        print_table("A first run, which compiles, and the second", first_runs())
+        print_table("A first run, with an empty cache of kernels, and the second", first_runs())
+    if "check" in parts:
+        print_table("resilopt check", checks())
+    if "from-file" in parts:
+        print_table("Chicago-Sketch from its TNTP files to a gap of 1e-4, best of 3", [assigning_from_file()])
     if "save" in parts:
         print_table("Saving a plan for Austin with 600 bridges", [saving(10 if "--quick" in sys.argv else 45)])
