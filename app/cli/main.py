@@ -11,7 +11,7 @@ from resilopt.cli.lazy_group import LazyGroup
 from resilopt.cli.options import BAD_INPUT, BUG, INTERRUPTED
 
 _COMMANDS = {
-    "plan": ("plan", "Stages I to III for a road network, and one HTML report."),
+    "plan": ("plan", "Retrofits, reopening and repairs for a road network, in one HTML report."),
     "solve": ("solve", "Solve one problem."),
     "export": ("export", "Write a problem's model as an LP or MPS file."),
     "study": ("study", "Solve over a grid of settings, also under mpiexec."),
@@ -38,7 +38,7 @@ _USING_PYOMO = ("plan", "solve", "export", "study", "smps")
 def cli() -> None:
     """What to protect before a disaster, and what to repair first after it.
 
-    Try: resilopt plan example:county --out out
+    Try: resilopt plan example:river-city --out out
     """
 
 
