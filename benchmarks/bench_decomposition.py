@@ -40,7 +40,7 @@ SSLP = ("sslp_5_25_50", "sslp_15_45_5", "sslp_15_45_15")
 VARIETIES = 10  # of each of three crops
 GAP = 1e-4
 PEER_MULTIPLE = 8  # a peer is stopped at so many times our time, and its ratio is then a lower bound
-LEAST_PEER_SECONDS = 3
+LEAST_SCIP_SECONDS, LEAST_HIGHS_SECONDS = 3, 30
 MEMORY_SECONDS = 20  # for the extensive form, whose memory then only grows
 # From their files, SCIP refuses these or ends without their optimum.
 MISREAD_BY_SCIP = ("chem", "airl", "assets", "env-15", "env-1200", "stocfor2")
@@ -84,7 +84,7 @@ def extensive_rows(names: Sequence[str], scenarios: int, multiple: float) -> Ite
         program = sampled(name, scenarios)
         ours = timed(rd.l_shaped, program, gap=GAP)
         arrays = extensive_arrays(program)
-        interior = highs_alone(arrays, "ipm", GAP, max(multiple * ours.seconds, LEAST_PEER_SECONDS))
+        interior = highs_alone(arrays, "ipm", GAP, max(multiple * ours.seconds, LEAST_HIGHS_SECONDS))
         simplex = highs_alone(arrays, "simplex", GAP, interior.seconds)
         peer = min(interior, simplex, key=lambda run: (not run.finished, run.seconds))
         row = {"instance": name, "L-shaped": ours.value.objective, "status": ours.value.status, "s": ours.seconds}
@@ -121,7 +121,7 @@ def scip_rows(names: Sequence[str]) -> Iterator[tuple[Row, float | None, bool]]:
     for name in names:
         known, method = (LINEAR[name], "l-shaped") if name in LINEAR else (BINARY_FIRST_STAGE[name], "integer-l-shaped")
         ours = timed(lambda: rd.solve(known.read(folder), method, gap=GAP))  # noqa: B023
-        limit = max(PEER_MULTIPLE * ours.seconds, LEAST_PEER_SECONDS)
+        limit = max(PEER_MULTIPLE * ours.seconds, LEAST_SCIP_SECONDS)
         if name in MISREAD_BY_SCIP:
             peer = scip_benders_on_models(known.read(folder), -10 * abs(known.optimum), GAP, limit)
         else:

@@ -21,10 +21,11 @@ from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
 from resilopt.kernels import kernel
 from resilopt.solvers import Run, SolverError
-from resilopt.solvers.dual_simplex import Positions, Simplex, new_simplex, solve_from
+from resilopt.solvers.dual_simplex import solve_from
 from resilopt.solvers.matrix import LinearProgram
 from resilopt.solvers.resolvable import Resolvable
 from resilopt.solvers.scaling import INFINITE, Scaling, scaled_matrix, scaling_of
+from resilopt.solvers.simplex_basis import Positions, Simplex, new_simplex
 from resilopt.solvers.solution import Floats
 
 _BATCH = 128  # scenarios between looks at the clock, and between inversions of the basis

@@ -13,7 +13,8 @@ from resilopt.decomposition.l_shaped.recourse import LinearRecourse
 from resilopt.decomposition.pool import ScenarioPool
 from resilopt.kernels import uncompiled
 from resilopt.solvers import Run, Status
-from resilopt.solvers.dual_simplex import is_optimal, new_simplex
+from resilopt.solvers.dual_simplex import is_optimal
+from resilopt.solvers.simplex_basis import new_simplex
 from tests.decomposition.random_programs import CRITERIA
 from tests.decomposition.test_benders_phases import tune
 from tests.support import shared_path
