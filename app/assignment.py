@@ -1,7 +1,6 @@
 """Traffic assignment of a case, intact or under one of its scenarios."""
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -15,7 +14,7 @@ from resilopt.data.case.case import Case
 from resilopt.data.network.arrays import Floats
 from resilopt.data.network.scenarios import read_scenarios
 from resilopt.models.common.names import named_positions
-from resilopt.solvers import UsageError
+from resilopt.solvers import UsageError, clock
 from resilopt.solvers.result import Tables, plain
 
 
@@ -75,7 +74,7 @@ def assign(
         CaseError: A table is missing or faulty.
         UsageError: An option is out of range, or `start` is of another network.
     """
-    began = time.monotonic()
+    began = clock.monotonic()
     numbers = {"gap": gap, "length_weight": length_weight, "toll_weight": toll_weight, "penalty": penalty or 0.0}
     _check(case, behaviour, scenario, numbers)
     traffic, capacity, warnings = _read(case, scenario, length_weight, toll_weight, penalty)
@@ -101,7 +100,7 @@ def assign(
         penalty=traffic.penalty if unserved else penalty,
         notes=tuple(notes),
         tables=Tables({"links": _link_table(traffic, loading), "pairs": _pair_table(traffic, loading)}),
-        seconds=time.monotonic() - began,
+        seconds=clock.monotonic() - began,
         _loading=loading,
     )
 
