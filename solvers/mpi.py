@@ -85,7 +85,7 @@ def _launched_world() -> World:
             return World()
         raise UsageError(
             f"Started as {launched} MPI ranks, but mpi4py cannot be loaded, so each would repeat the whole run. "
-            'Install the `mpi` extra (pip install ".[mpi]"), or run without mpiexec.'
+            "Install the `mpi` extra (pip install 'resilopt[mpi]'), or run without mpiexec."
         ) from error
     world = World(MPI.COMM_WORLD)
     if world.size == 1 and launched > 1:
