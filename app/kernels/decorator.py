@@ -1,5 +1,7 @@
 """Kernels as their modules see them. numba is slow to load, so it waits for the first call."""
 
+import platform
+import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property, update_wrapper
 from importlib import import_module
@@ -8,8 +10,8 @@ from typing import Any, ParamSpec, Protocol, TypeVar, cast, overload
 P = ParamSpec("P")
 R = TypeVar("R")
 
-TESTED_NUMBA = "0.68."
-"""The quick compiler extends classes that numba keeps private. Other versions of numba get its plain `njit`."""
+TESTED_NUMBA, TESTED_PLATFORM = "0.68.", ("linux", "x86_64")
+"""The quick compiler extends classes that numba keeps private, and loads object files. Others get plain `njit`."""
 
 # Left unset, numba would take these from whichever caller compiles the function first.
 _DEFAULTS = {"error_model": "python", "fastmath": False, "forceinline": False}
@@ -98,5 +100,6 @@ def _compiler() -> Any:
 
     while on_loading_numba:
         on_loading_numba.pop()()
-    quick = numba.__version__.startswith(TESTED_NUMBA) and not vars(numba.config)["DISABLE_JIT"]
+    tested = numba.__version__.startswith(TESTED_NUMBA) and (sys.platform, platform.machine()) == TESTED_PLATFORM
+    quick = tested and not vars(numba.config)["DISABLE_JIT"]
     return import_module(f"resilopt.kernels.{'quick' if quick else 'plain'}")

@@ -1,4 +1,4 @@
-"""Kernels by numba's `njit`, for the versions of numba that the quick compiler was not tested with."""
+"""Kernels by numba's `njit`, where the quick compiler was not tested."""
 
 from typing import Any
 
