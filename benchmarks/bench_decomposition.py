@@ -10,17 +10,20 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
-from typing import Any
+from typing import Any, TypeVar
+
+from pyomo.common.tee import capture_output
 
 import resilopt as ro
 import resilopt.decomposition as rd
-from benchmarks.harness import isolated, print_table, shared_path, timed
+from benchmarks.harness import Measured, isolated, print_table, shared_path, timed
 from benchmarks.programs.farmer import large_farmer
 from benchmarks.programs.netdes import netdes
 from benchmarks.programs.peers import (
+    PeerRun,
     extensive_arrays,
     highs_alone,
     mpisppy_hedging,
@@ -28,13 +31,14 @@ from benchmarks.programs.peers import (
     scip_benders,
     scip_benders_on_models,
 )
-from benchmarks.programs.smps_sets import BINARY_FIRST_STAGE, LINEAR, MIXED_INTEGER, NETDES
+from benchmarks.programs.smps_sets import BINARY_FIRST_STAGE, LINEAR, MIXED_INTEGER, NETDES, SmpsSet
 from benchmarks.programs.sslp import random_sslp, sslp
 from resilopt.decomposition import integer_l_shaped
 from resilopt.solvers import Status
 from resilopt.solvers.mpi import current_world
 
 Row = dict[str, Any]
+Timed = TypeVar("Timed", Measured, PeerRun)
 SAMPLED = ("farmer", "20term", "ssn", "storm")
 SSLP = ("sslp_5_25_50", "sslp_15_45_5", "sslp_15_45_15")
 VARIETIES = 10  # of each of three crops
@@ -113,6 +117,16 @@ def memory_rows(names: Sequence[str], scenarios: int) -> Iterator[tuple[Row, flo
         yield row | {"extensive form, MB": other}, other / own, peer.value
 
 
+def quickest(run: Callable[[], Timed]) -> Timed:
+    """Of three runs if the first takes under a second, where one garbage collection can double the time."""
+    first = run()
+    return first if first.seconds > 1 else min(first, run(), run(), key=lambda one: one.seconds)
+
+
+def solve_from_files(known: SmpsSet, method: str) -> rd.StochasticResult:
+    return rd.solve(known.read(shared_path("data/smps")), method, gap=GAP)
+
+
 def scip_rows(names: Sequence[str]) -> Iterator[tuple[Row, float | None, bool]]:
     """Our time includes reading, as does SCIP's from files. A set that SCIP ends wrongly is left out of the mean."""
     folder = shared_path("data/smps")
@@ -120,12 +134,12 @@ def scip_rows(names: Sequence[str]) -> Iterator[tuple[Row, float | None, bool]]:
     scip_benders(LINEAR["lands"].files(folder), GAP, 1)
     for name in names:
         known, method = (LINEAR[name], "l-shaped") if name in LINEAR else (BINARY_FIRST_STAGE[name], "integer-l-shaped")
-        ours = timed(lambda: rd.solve(known.read(folder), method, gap=GAP))  # noqa: B023
+        ours = quickest(partial(timed, solve_from_files, known, method))
         limit = max(PEER_MULTIPLE * ours.seconds, LEAST_SCIP_SECONDS)
         if name in MISREAD_BY_SCIP:
-            peer = scip_benders_on_models(known.read(folder), -10 * abs(known.optimum), GAP, limit)
+            peer = quickest(partial(scip_benders_on_models, known.read(folder), -10 * abs(known.optimum), GAP, limit))
         else:
-            peer = scip_benders(known.files(folder), GAP, limit)
+            peer = quickest(partial(scip_benders, known.files(folder), GAP, limit))
         right = peer.figure is not None and abs(peer.figure - known.optimum) <= 2 * GAP * abs(known.optimum)
         row = {"instance": name, "published": known.optimum, "ours": ours.value.objective, "s": ours.seconds}
         figure = "not read" if peer.figure is None else peer.figure if abs(peer.figure) < 1e20 else "no plan"
@@ -139,7 +153,7 @@ def mpisppy_rows(names: Sequence[str], scenarios: int) -> Iterator[Row]:
         hedging = name == "progressive-hedging"
         program, gap = large_farmer(scenarios, 3 if hedging else VARIETIES), 1e-3 if hedging else GAP
         ours = timed(rd.solve, program, name, gap=gap)
-        with redirect_stdout(sys.stderr):
+        with capture_output(capture_fd=True):  # its HiGHS prints past Python
             peer = (mpisppy_hedging if hedging else mpisppy_l_shaped)(
                 program, 1.0 if hedging else ours.value.objective, gap, PEER_MULTIPLE * ours.seconds
             )
