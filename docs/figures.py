@@ -24,7 +24,7 @@ EXAMPLES = {
 def photograph_report(picture: Path) -> None:
     with TemporaryDirectory() as folder:
         page = ro.plan(ro.load_case("example:river-city")).save(folder)
-        flags = ["--headless", "--hide-scrollbars", "--window-size=1010,1040", *["--no-sandbox"] * (os.geteuid() == 0)]
+        flags = ["--headless", "--hide-scrollbars", "--window-size=1010,1086", *["--no-sandbox"] * (os.geteuid() == 0)]
         subprocess.run(["chromium", *flags, f"--screenshot={picture}", page.as_uri()], check=True, capture_output=True)
 
 
