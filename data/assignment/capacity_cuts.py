@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resilopt.data.assignment.arrays import Costs, Trips
+from resilopt.data.assignment.arrays import Costs, TripTable
 from resilopt.data.assignment.traffic import Traffic
-from resilopt.data.network.adjacency import Adjacency, adjacency_of
-from resilopt.data.network.arrays import Floats, Ints
-from resilopt.data.network.dijkstra import dijkstra, new_labels
-from resilopt.kernels import kernel
+from resilopt.data.network.arrays import Floats
+from resilopt.data.network.many_to_many import customised, distance_table
 
 
 class CapacityCut(NamedTuple):
@@ -28,21 +26,33 @@ class CapacityCut(NamedTuple):
         return self.constant - float(self.widening @ share + self.opening @ (share > 0))
 
 
-def capacity_cut(traffic: Traffic, trips: Trips, share: Floats, flow: Floats) -> CapacityCut:
-    """The cut from these arc flows in this state. The nearer they are to the system optimum, the tighter it is."""
-    graph, costs, link = traffic.graph, traffic.costs, traffic.network.arcs.link
+def capacity_cut(traffic: Traffic, table: TripTable, share: Floats, flow: Floats) -> CapacityCut:
+    """The cut from these arc flows in this state. The nearer they are to the system optimum, the tighter it is.
+
+    A pair's potential at a node is the lesser of its distance from the origin and the pair's cost less the distance on
+    to the destination with all arcs open. A closed arc's worth to the pair is the rise in potential along it.
+    """
+    graph, hierarchy = traffic.graph, traffic.routing_graph.hierarchy
+    costs, link = traffic.costs, traffic.network.arcs.link
     capacity = costs.capacity * share[link]
     load = np.divide(flow, capacity, out=np.zeros(len(flow)), where=capacity > 0)
     price = np.where(costs.capacity > 0, _marginal_cost(costs, load), np.inf)
     closed = np.flatnonzero((capacity <= 0) & (costs.capacity > 0))
-    backwards = adjacency_of(graph.head, graph.tail, graph.pass_through)
-    constant, which, worth, demand = _shortcuts(graph, backwards, price, closed, trips)
-    opening = np.zeros(len(flow))
-    order = np.lexsort((-worth, which))
-    for place, users in enumerate(np.split(order, np.searchsorted(which[order], np.arange(1, len(closed))))):
-        if len(users):
-            arc = closed[place]
-            load[arc], opening[arc] = _best_price(Costs(*(part[arc] for part in costs)), worth[users], demand[users])
+    tails, heads = hierarchy.start[graph.tail[closed]], hierarchy.end[graph.head[closed]]
+    origins, ends = hierarchy.start[table.origins], hierarchy.end[table.destinations]
+    lengths = customised(hierarchy, np.where(capacity > 0, price, np.inf))
+    reached = distance_table(hierarchy, lengths, origins, np.concatenate((tails, heads, ends)))
+    behind, ahead, trip = np.split(reached, [len(closed), 2 * len(closed)])
+    onward = distance_table(hierarchy, customised(hierarchy, price), heads, ends).T
+    paid, opening = np.where(table.demand > 0, np.minimum(trip.T, table.penalty), 0.0), np.zeros(len(flow))
+    for place, arc in enumerate(closed.tolist()):
+        rows = np.flatnonzero(behind[place] + price[arc] < ahead[place])
+        worth = np.minimum(ahead[place, rows, None], paid[rows] - onward[place]) - behind[place, rows, None]
+        if (users := worth > price[arc]).any():
+            order = np.argsort(-worth[users], kind="stable")
+            own = Costs(*(part[arc] for part in costs))
+            load[arc], opening[arc] = _best_price(own, worth[users][order], table.demand[rows][users][order])
+    constant = float(np.vdot(table.demand, paid))
     widening = costs.capacity * costs.power * costs.delay * load ** (costs.power + 1)
     return CapacityCut(constant, np.bincount(link, widening).astype(float), np.bincount(link, opening).astype(float))
 
@@ -61,39 +71,3 @@ def _best_price(arc: Costs, worth: Floats, demand: Floats) -> tuple[float, float
         joined = np.minimum(joined, ((worth - arc.free) / ((arc.power + 1) * arc.delay)) ** (1 / arc.power))
     load = joined.max()
     return float(load), float(demand @ np.maximum(worth - _marginal_cost(arc, load), 0.0))
-
-
-@kernel
-def _shortcuts(
-    graph: Adjacency, backwards: Adjacency, price: Floats, closed: Ints, trips: Trips
-) -> tuple[float, Ints, Floats, Floats]:
-    """The trips' cost with the arcs `closed`; and (place in `closed`, worth, demand) where one is worth its price.
-
-    A pair's potential at a node is the lesser of its distance from the origin and the pair's cost less the distance on
-    to the destination with all arcs open. An arc's worth is the rise in potential along it.
-    """
-    labels, nodes = new_labels(graph), len(graph.pass_through)
-    row, onward = np.full(nodes, -1), [np.zeros(0)][:0]
-    cost, total = price.copy(), 0.0
-    cost[closed] = np.inf
-    which, worth, demand = [0][:0], [0.0][:0], [0.0][:0]
-    for pair, origin in enumerate(trips.origin):
-        end = trips.destination[pair]
-        if row[end] < 0 and len(closed):
-            ends = new_labels(backwards)
-            dijkstra(backwards, price, end, ends, None, None)
-            row[end] = len(onward)
-            onward.append(ends.distance[graph.head[closed]])
-        if pair == 0 or origin != trips.origin[pair - 1]:
-            dijkstra(graph, cost, origin, labels, None, None)
-        paid = min(labels.distance[end], trips.penalty[pair])
-        total += trips.demand[pair] * paid
-        for place, arc in enumerate(closed):
-            tail, head = graph.tail[arc], graph.head[arc]
-            if (graph.pass_through[tail] or tail == origin) and (graph.pass_through[head] or head == end):
-                rise = min(labels.distance[head], paid - onward[row[end]][place]) - labels.distance[tail]
-                if rise > price[arc]:
-                    which.append(place)
-                    worth.append(rise)
-                    demand.append(trips.demand[pair])
-    return total, np.array(which), np.array(worth), np.array(demand)

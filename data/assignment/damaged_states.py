@@ -1,7 +1,6 @@
 """The total travel time T of a damaged network. A state gives each link the share of its capacity that is left."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 from resilopt.data.assignment.arrays import Trips
 from resilopt.data.assignment.capacity_cuts import CapacityCut, capacity_cut
 from resilopt.data.assignment.traffic import PENALTY_FACTOR, Loading, Situation, Traffic, trips_between_nodes
+from resilopt.data.assignment.warm_starts import WarmStarts
 from resilopt.data.case.reader import Reader
 from resilopt.data.case.schema import DEMAND, LINKS
 from resilopt.data.network.arrays import Floats, read_network
@@ -20,7 +20,6 @@ Routing = Literal["shortest", "so", "ue"]
 SCORING_GAP = 1e-11
 """A loss is a difference of large totals, and a proven bound under `ue` lies about √gap below the total."""
 SEARCH_GAP = 1e-4
-_MOST_STARTS, _MOST_START_BYTES = 128, 200e6
 
 
 class StateTime(NamedTuple):
@@ -42,7 +41,7 @@ class TravelTimes:
         self.traffic, self.routing = traffic, routing
         self.assignments = 0
         self._known: dict[bytes, StateTime] = {}
-        self._starts: OrderedDict[bytes, tuple[Floats, Floats]] = OrderedDict()
+        self._starts = WarmStarts(len(traffic.network.links))
 
     @cached_property
     def penalty(self) -> float:
@@ -100,11 +99,11 @@ class TravelTimes:
             self.traffic.capacity * share,
             system_optimum=self.routing == "so",
             gap=gap,
-            start=self._nearest_start(share),
+            start=self._start_for(share),
             stop=stop,
         )
         self.assignments += 1
-        self._keep_start(share, loading.origin_flows)
+        self._starts.keep(share, loading.origin_flows)
         reached = loading.equilibrium.relative_gap
         # A gap that rounding keeps open would not close at a second try.
         settled = reached if stop and stop() else min(reached, gap)
@@ -116,7 +115,7 @@ class TravelTimes:
 
         Each assignment starts from the last. None is kept, which would take longer than a loose one on a small network.
         """
-        start, floors = self._nearest_start(shares[0]), np.full(len(shares), -np.inf)
+        start, floors = self._start_for(shares[0]), np.full(len(shares), -np.inf)
         for place, share in enumerate(shares):
             if stop and stop():
                 break
@@ -132,11 +131,16 @@ class TravelTimes:
             return self.relaxed.cut(share, gap, stop)
         arcs = len(self.traffic.graph.tail)
         flow = np.zeros(arcs) if self.routing == "shortest" else self.loading(share, gap, stop).flow
-        return capacity_cut(self.traffic, self.trips, share, flow)
+        return capacity_cut(self.traffic, self._situation.table, share, flow)
 
     @cached_property
     def _situation(self) -> Situation:
         return Situation(self.traffic, self.trips, np.zeros(len(self.traffic.graph.tail)), self.penalty)
+
+    def _start_for(self, share: Floats) -> Floats | None:
+        """At first, the flows that gave the penalty, if they had to."""
+        start = self._starts.nearest(share)
+        return self.traffic.intact.origin_flows if start is None and self.traffic.stated_penalty is None else start
 
     def _free_flow_times(self, share: Floats) -> Floats:
         """Each pair's, in this state."""
@@ -149,21 +153,6 @@ class TravelTimes:
         self.assignments += 1
         total = float(self.trips.demand @ np.minimum(times, self.penalty))
         return StateTime(total, total, float(self.trips.demand[times >= self.penalty].sum()), 0.0)
-
-    def _nearest_start(self, share: Floats) -> Floats | None:
-        if not self._starts:
-            return None
-        keys = list(self._starts)
-        apart = np.abs(np.array([state for state, _ in self._starts.values()]) - share).sum(axis=1)
-        nearest = keys[len(keys) - 1 - int(np.argmin(apart[::-1]))]
-        self._starts.move_to_end(nearest)
-        return self._starts[nearest][1]
-
-    def _keep_start(self, share: Floats, flows: Floats) -> None:
-        self._starts[_key(share)] = (share.copy(), flows)
-        room = min(_MOST_STARTS, max(2, int(_MOST_START_BYTES / max(flows.nbytes, 1))))
-        while len(self._starts) > room:
-            self._starts.popitem(last=False)
 
 
 def read_travel_times(reader: Reader, routing: Routing | None = None, penalty: float | None = None) -> TravelTimes:

@@ -69,7 +69,7 @@ def find_segments(
                         continue
                 slot = np.int64(key % np.uint64(len(slots)))  # open addressing: a slot holds its PAS plus 1
                 while slots[slot] and keys[slots[slot] - 1] != key:
-                    slot = slot + 1 if slot + 1 < len(slots) else 0
+                    slot = (slot + 1) % len(slots)
                 if not slots[slot]:
                     keys[found], user[found], start[2 * found + 1], start[2 * found + 2] = key, -1, middle, end
                     found += 1

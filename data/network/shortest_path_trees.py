@@ -77,6 +77,6 @@ def _read_trees(
                     best[ahead, column], chosen[ahead, column], again = table[ahead, column], arc, True
     for column in range(width):
         for node in range(len(end)):
-            vertex = np.uint64(end[node])
-            distance[column, node], entry[column, node] = table[vertex, column], chosen[vertex, column]
+            row = np.uint64(end[node])
+            distance[column, node], entry[column, node] = table[row, column], chosen[row, column]
         distance[column, origins[column]], entry[column, origins[column]] = 0.0, NO_ARC
