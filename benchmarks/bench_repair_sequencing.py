@@ -9,6 +9,8 @@ import re
 import time
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -56,16 +58,20 @@ def network_case(network: str) -> Case:
     return case.with_tables(demand=demand.assign(demand=demand["demand"].astype(float) * multiple))
 
 
+def network_of(instance: str) -> str:
+    return instance.rsplit("-", 2)[0].removesuffix("_r")
+
+
 def instance_case(instance: str) -> Case:
     """Each listed one-way link has a bridge of its own, which is closed until it is repaired."""
     rows = stored("damage")[stored("damage")["instance"] == instance]
     links = rows["from"].astype(str) + "-" + rows["to"].astype(str)
     bridges = pd.DataFrame({"bridge": links, "link": links, "damage": 4, "repair_time": rows["repair_days"]})
-    return network_case(instance.rsplit("-", 2)[0].removesuffix("_r")).with_tables(bridges=bridges)
+    return network_case(network_of(instance)).with_tables(bridges=bridges)
 
 
-def solved(instance: str) -> tuple[Recovery, Result]:
-    problem = Recovery(instance_case(instance), **SETTINGS)
+def solved(instance: str, seed: int = 0) -> tuple[Recovery, Result]:
+    problem = Recovery(instance_case(instance), **SETTINGS, seed=seed)
     return problem, problem.solve(time_limit=300 if "-32-" in instance or "Chicago" in instance else None)
 
 
@@ -124,21 +130,26 @@ def annealing_seconds(problem: Recovery, target: float, most_seconds: float, see
     return time.perf_counter() - started, best
 
 
-def annealing_rows(instances: list[str], most_ratio: float) -> Iterator[Row]:
+def annealing_rows(instances: list[str], most_ratio: float, seeds: int) -> Iterator[Row]:
     """Both are timed until they are first within 0.1 % of our final plan. Our whole run has its bound and reports."""
-    for instance in instances:
-        problem, result = solved(instance)
+    ratios: dict[str, list[float]] = {}
+    for instance, seed in product(instances, range(seeds)):
+        problem, result = solved(instance, seed)
         target = result.summary["loss"] * 1.001
         ours = next(at.seconds for at in result.history if at.objective is not None and at.objective <= target)
-        theirs, best = annealing_seconds(problem, target, most_ratio * ours, 0)
+        theirs, best = annealing_seconds(problem, target, most_ratio * ours, seed)
+        for group in (network_of(instance), "all"):
+            ratios.setdefault(group, []).append(theirs / ours)
         yield {
             "instance": instance,
+            "seed": seed,
             "ours, s": ours,
             "our whole run, s": result.seconds,
             "annealing, s": theirs,
             "its % over our plan": 100 * (best / result.summary["loss"] - 1),
             "ratio": f"{'' if best <= target else 'at least '}{theirs / ours:.1f}",
         }
+    print("\nGeometric means:", ", ".join(f"{group} {geometric_mean(each):.1f}" for group, each in ratios.items()))
 
 
 def shelby_case(damaged: int) -> Case:
@@ -178,19 +189,21 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=300, help="the time limit on Shelby County")
     parser.add_argument("--routing", nargs="+", default=["shortest", "ue"], help="on Shelby County")
     parser.add_argument("--penalty", type=float, help="of a trip given up; 1e5 spares all but those cut off")
+    parser.add_argument("--seeds", type=int, default=2, help="runs of each instance against annealing")
     parser.add_argument("--quick", action="store_true", help="a smoke run at toy size")
     options = parser.parse_args()
     SETTINGS["penalty"] = options.penalty
-    solved("SiouxFalls-8-0")  # compile first
+    for instance in ("SiouxFalls-8-0", "SiouxFalls-16-0")[: 1 if options.quick else 2]:
+        solved(instance)  # compiles and loads the kernels
     if options.quick:
         print_table("Smoke run", instance_rows(["SiouxFalls-8-1"]))
-        print_table("Smoke run", annealing_rows(["SiouxFalls-8-1"], 1))
+        print_table("Smoke run", annealing_rows(["SiouxFalls-8-1"], 1, 1))
         return
     names = stored("damage")["instance"].drop_duplicates()
     chosen = [name for name in names if re.search(options.instances, name)] if options.instances else []
     for part in options.parts or [*HELD_OUT, "annealing", "shelby"]:
         if part == "annealing":
-            rows = annealing_rows(chosen or ["SiouxFalls-16-2", "SiouxFalls_r-16-2", "Anaheim-16-2"], 15)
+            rows = annealing_rows(chosen or HELD_OUT["16"], 50, options.seeds)
             print_table("Seconds to our plan, against simulated annealing on cold assignments", rows)
         elif part == "shelby":
             print_table("Shelby County, 100 bridges, 8 crews", shelby_rows(100, options.routing, options.seconds))

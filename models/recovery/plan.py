@@ -60,7 +60,7 @@ def front_table(inputs: RecoveryInputs, points: Iterable[tuple[Ints, bool]]) -> 
     ]
     table = pd.DataFrame(rows)[["trt", "srt", "loss", "proven", "order"]]
     table = table.sort_values(["trt", "srt"], key=lambda figure: figure.round(10))  # of equals, the first stays
-    return table[table["srt"] < table["srt"].cummin().shift(fill_value=np.inf) * (1 - 1e-13)]
+    return table[table["srt"] < table["srt"].cummin().shift(fill_value=np.inf) * (1 - 1e-9)]  # assignments' error
 
 
 def plan_from(inputs: RecoveryInputs, given: Any) -> RecoveryPlan:

@@ -117,9 +117,9 @@ class TravelTimeService(CapacityService):
         """No state's travel time is below this."""
         return self.times.relaxed.intact.lower
 
-    def time_cuts(self, points: Sequence[Floats], run: Run) -> list[ServiceCut]:
+    def time_cuts(self, points: Sequence[Floats], run: Run, gap: float | None = None) -> list[ServiceCut]:
         """(constant, savings) with T ≥ constant − savings · done in every state, for as many points as time allows."""
-        cuts = self.assignments.cuts([self.shares(done) for done in points], self.loose.gap, run)
+        cuts = self.assignments.cuts([self.shares(done) for done in points], gap or self.loose.gap, run)
         return [self._in_jobs(cut, done) for cut, done in zip(cuts, points, strict=False)]
 
     def _in_jobs(self, cut: CapacityCut, done: Floats) -> ServiceCut:

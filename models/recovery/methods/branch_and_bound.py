@@ -48,11 +48,13 @@ class ScheduleTree(NamedTuple):
 
     `highest` is the most that R can be, and `monotone` says that it never falls. `future` bounds the loss still to
     come beyond that at `highest`, by the set of jobs started. `starts` is infinite for a job that is no branch.
+    Branches are tried in the order `following[0]`, `following[that job + 1]`, and so on.
     """
 
     highest: float
     monotone: bool
     future: Floats
+    following: Ints
     starts: Floats
     finish: Floats
     now: Floats
@@ -104,12 +106,16 @@ def improvements(
     rows, slots, envelope = jobs.free + 1, 1 << min(21, 4 + 3 * jobs.free // 2), _envelope(table)
     monotone = bool((envelope - table <= 1e-12 * abs(goal.intact)).all())
     highest = goal.intact if monotone else max(goal.intact, float(envelope[-1]))
+    future, order, following = np.zeros(1), np.arange(jobs.free), np.full(rows, jobs.free)
+    if goal.kind == LOSS:
+        future = _least_future_loss(jobs, goal, table if one_by_one(jobs) else envelope, highest, order)
+    order = order if one_by_one(jobs) else np.arange(jobs.free)  # with one crew it is the best, or nearly
+    following[np.append(0, order + 1)[:-1]] = order
     tree = ScheduleTree(
         highest,
         monotone,
-        _least_future_loss(jobs, goal, table if one_by_one(jobs) else envelope, highest)
-        if goal.kind == LOSS
-        else np.zeros(1),
+        future,
+        following,
         np.zeros((rows, jobs.free)),
         np.where(np.arange(len(jobs.duration)) < jobs.free, np.inf, jobs.release + jobs.duration),
         np.zeros(rows),
@@ -145,31 +151,49 @@ def _envelope(table: Floats) -> Floats:
     return envelope
 
 
-@kernel
-def _least_future_loss(jobs: Jobs, goal: RecoveryGoal, table: Floats, highest: float) -> Floats:
-    """As if the jobs started were done, and all crews then worked together on one job at a time."""
-    future, speed = np.zeros(1 << jobs.free), 0.0
+def shortest_path_order(jobs: Jobs, goal: RecoveryGoal, table: Floats) -> Ints:
+    """With jobs `one_by_one` and no interest, the order of least loss by this table of R."""
+    order = np.arange(jobs.free)
+    _least_future_loss(jobs, goal, table, goal.intact, order)
+    return order
+
+
+@kernel(error_model="numpy")
+def _least_future_loss(jobs: Jobs, goal: RecoveryGoal, table: Floats, highest: float, order: Ints) -> Floats:
+    """As if the jobs started were done, and all crews then worked together on one job at a time. Fills in `order`."""
+    future, rates, speed, duration = np.empty(1 << jobs.free), np.empty(1 << jobs.free), 0.0, jobs.duration
     for crews in jobs.crews:
         speed = max(speed, crews * jobs.ticks)
+    for started in range(len(future)):
+        rates[started] = (shortfall(goal, table[started + len(table) - len(future)]) - shortfall(goal, highest)) / speed
+    future[-1] = 0.0
     for started in range(len(future) - 2, -1, -1):
-        rate = (shortfall(goal, table[started + len(table) - len(future)]) - shortfall(goal, highest)) / speed
-        future[started] = np.inf
+        future[started] = least = np.inf  # which a job already started leads back to
+        for job in range(jobs.free - 1, -1, -1):
+            least = min(least, rates[started] * duration[job] + future[np.uint64(started | 1 << job)])
+        future[started] = least
+    started = 0
+    for place in range(jobs.free):
+        least, order[place] = np.inf, -1
         for job in range(jobs.free):
-            if not started >> job & 1:
-                future[started] = min(future[started], rate * jobs.duration[job] + future[started | 1 << job])
+            loss = rates[started] * duration[job] + future[started | 1 << job]
+            if not started >> job & 1 and (order[place] < 0 or loss < least):
+                least, order[place] = loss, job
+        started |= 1 << order[place]
     return future
 
 
 @kernel
 def _descend(jobs: Jobs, goal: RecoveryGoal, table: Floats, tree: ScheduleTree, depth: int) -> int:
     """Go on for a slice of nodes. Return the depth reached, or -1 at the end."""
-    highest, monotone, future, starts, finish, nows, periods, rows, chosen, seen, seen_sums, best_list, best = tree
+    highest, monotone, future, following, starts, finish, nows, periods, rows, chosen = tree[:10]
+    seen, seen_sums, best_list, best = tree[10:]
     # Where R can fall, which schedules count depends on the past, and so does the best past for a ratio.
     comparable = goal.kind < CRTD and (monotone or (goal.kind == LOSS and not jobs.may_wait))
     for _ in range(_NODES_PER_SLICE):
-        now, period, job = nows[depth], periods[depth], chosen[depth] + 1
+        now, period, job = nows[depth], periods[depth], following[chosen[depth] + 1]
         while job < jobs.free and starts[depth, job] == np.inf:
-            job += 1
+            job = following[job + 1]
         if job == jobs.free:
             depth -= 1
             if depth < 0:

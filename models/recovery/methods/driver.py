@@ -51,10 +51,10 @@ def before_scoring(inputs: RecoveryInputs, settings: RecoverySettings, run: Run)
     baseline = jobs.finishes(inputs.busiest_first)
     inputs.rivals.setdefault("tipw", None)
     curve_of(inputs, baseline, service.loose)
-    started, probe = run.elapsed, service.states_along(np.argsort(baseline))[[len(baseline) // 3]]
-    service.assign(probe)
-    scoring = (run.elapsed - started) * len(baseline) / service.assignments.ranks
     if settings.time_limit:  # the default limit is the search's own
+        started, probe = run.elapsed, service.states_along(np.argsort(baseline))[[len(baseline) // 3]]
+        service.assign(probe)
+        scoring = (run.elapsed - started) * len(baseline) / service.assignments.ranks
         run = run.within(max(run.remaining - scoring, (1 - _MOST_SCORING_SHARE) * run.remaining))
     if settings.method != "auto":  # which makes its own plan first
         find_tipw_plan(inputs, run.share(_TIPW_SHARE, silent=True))

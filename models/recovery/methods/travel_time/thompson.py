@@ -3,12 +3,20 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
+from resilopt.kernels import uncompiled
 from resilopt.models.recovery.measures import LOSS
-from resilopt.models.recovery.methods.branch_and_bound import MOST_PENDING, improvements, one_by_one, past_sums
+from resilopt.models.recovery.methods.branch_and_bound import (
+    MOST_PENDING,
+    improvements,
+    one_by_one,
+    past_sums,
+    shortest_path_order,
+)
 from resilopt.models.recovery.methods.multistart import improve
 from resilopt.models.recovery.methods.search import EFFORT_PER_SECOND, OrderSearch, ScoredList
 from resilopt.models.recovery.methods.travel_time.surrogate import Surrogate
@@ -22,28 +30,32 @@ class ThompsonTuning:
     """The tuning of the search.
 
     Attributes:
-        explorations: The multiples of the posterior's deviation in successive rounds. 0 follows its mean.
+        explorations: The multiples of the posterior's deviation in successive draws.
+        most_greedy: After a promising round, the posterior's mean is followed, for at most so many rounds on end.
         batch: The states assigned in a round, per job.
         least_batch: The fewest.
         effort_per_pair: Of jobs: the annealing in a round.
         most_effort: Its limit.
         tolerance: A draw that promises less than this share of the value promises nothing.
-        stall: The search ends after this many such rounds on end, per job.
+        stall: The search ends after this many such draws on end, per job.
         rounds: The most rounds, per job.
         most_states: The surrogate is fitted to so many, those nearest the best schedule.
         most_cuts: For the greedy start.
+        cut_gap: Of their assignments.
     """
 
-    explorations: tuple[float, ...] = (0.0, 1.0, 1.0, 2.0, 0.0, 1.0, 1.0, 3.0)
+    explorations: tuple[float, ...] = (1.0, 1.0, 2.0, 1.0, 1.0, 3.0)
+    most_greedy: int = 8
     batch: float = 0.3
     least_batch: int = 4
     effort_per_pair: float = 1e5
     most_effort: float = 0.4 * EFFORT_PER_SECOND
     tolerance: float = 2e-4
-    stall: float = 0.75
-    rounds: int = 5
+    stall: float = 1.0
+    rounds: int = 7
     most_states: int = 1000
     most_cuts: int = 40
+    cut_gap: float = 1e-2
 
 
 TUNING = ThompsonTuning()
@@ -64,9 +76,9 @@ def improve_by_surrogate(search: OrderSearch, service: TravelTimeService, scale:
         if not service.is_large:
             search.offer(_by_cuts(search, service))
             leader = search.priority_list
-        for number in range(max(2, round(scale * TUNING.rounds * jobs.free))):
+        explorations, exploration, greedy = cycle(TUNING.explorations), 0.0, 0
+        for _ in range(max(2, round(scale * TUNING.rounds * jobs.free))):
             _fit(surrogate, service, _visited(search, service, leader)[0])
-            exploration = TUNING.explorations[number % len(TUNING.explorations)]
             known, found = _best_under(search, surrogate.draw(exploration, search.random), leader)
             leader = leader if exploration else found.priority_list
             states, lengths = _unassigned(search, service, found.priority_list, leader)
@@ -74,7 +86,10 @@ def improve_by_surrogate(search: OrderSearch, service: TravelTimeService, scale:
             service.assign(states[np.sort(np.argsort(-doubt)[:batch])], run=run)
             if len(states) <= batch:
                 search.offer(np.array([leader, found.priority_list]))
-            stalled = 0 if known - found.value > TUNING.tolerance * abs(known) else stalled + 1
+            promising = known - found.value > TUNING.tolerance * abs(known)
+            stalled, greedy = 0 if promising else stalled + bool(exploration), 0 if exploration else greedy + 1
+            follow_mean = promising or (not exploration and len(states) > batch)
+            exploration = 0.0 if follow_mean and greedy < TUNING.most_greedy else next(explorations)
             pace = (run.elapsed - started) / max(1, len(service.assigned) - before)
             if stalled > TUNING.stall * jobs.free or run.remaining < pace * (len(states) + batch):
                 break
@@ -97,7 +112,7 @@ def _by_cuts(search: OrderSearch, service: TravelTimeService) -> Ints:
     """
     jobs, chosen = search.jobs, list[int]()
     done, left = (np.arange(len(jobs.duration)) >= jobs.free).astype(float), np.arange(jobs.free)
-    while len(left) > 1 and (cuts := service.time_cuts([done], search.run)):
+    while len(left) > 1 and (cuts := service.time_cuts([done], search.run, TUNING.cut_gap)):
         left = left[np.argsort(-cuts[0][1][left] / jobs.duration[left], kind="stable")]
         taken, left = np.split(left, [math.ceil(jobs.free / TUNING.most_cuts)])
         done[taken] = 1.0
@@ -120,6 +135,9 @@ def _best_under(search: OrderSearch, draw: ProductSum, leader: Ints) -> tuple[fl
     known = inner.value
     if by_dynamic_programming(inner):
         table = _table(draw, search.jobs.pending)
+        if not search.goal.rate:
+            inner.offer(shortest_path_order(search.jobs, search.goal, table))
+            return known, ScoredList(inner.value, inner.priority_list)
         sums = past_sums(search.jobs, search.goal, search.service.levels(search.jobs.over))
         incumbent = ScoredList(known, inner.priority_list)
         for best, _ in improvements(search.jobs, search.goal, table, sums, incumbent, inner.run, TUNING.most_effort):
@@ -137,11 +155,19 @@ def by_dynamic_programming(search: OrderSearch) -> bool:
 
 def _table(estimate: ProductSum, pending: int) -> Floats:
     """R for every set of the pending jobs: the products over each half of the jobs, and then their inner products."""
-    halves = [estimate.weights[None, :] * estimate.factors[pending:].prod(axis=0), np.ones((1, len(estimate.weights)))]
-    for job in range(pending):
-        half = int(job >= pending // 2)
-        halves[half] = np.vstack([halves[half], halves[half] * estimate.factors[job]])
-    return np.asarray(estimated_level(estimate.scale, (halves[1] @ halves[0].T).ravel()))
+    weights, factors, middle = estimate.weights, estimate.factors, pending // 2
+    low = _products(weights * factors[pending:].prod(axis=0), factors[:middle])
+    high = _products(np.ones(len(weights)), factors[middle:pending])
+    return np.asarray(uncompiled(estimated_level)(estimate.scale, (high @ low.T).ravel()))
+
+
+def _products(first: Floats, factors: Floats) -> Floats:
+    """A row for each subset of the rows of `factors`, by bit mask: `first` times their product."""
+    products = np.empty((1 << len(factors), len(first)))
+    products[0] = first
+    for bit, factor in enumerate(factors):
+        np.multiply(products[: 1 << bit], factor, out=products[1 << bit : 2 << bit])
+    return products
 
 
 def _fit(surrogate: Surrogate, service: TravelTimeService, near: Flags) -> None:
