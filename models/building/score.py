@@ -50,17 +50,18 @@ def score(inputs: BuildingInputs, plan: BuildingPlan, run: Run) -> Score:
     )
     routes = _route_tables(inputs, evacuations)
     tables |= {"scenarios": scenarios.join(_spread_of_risk(routes["routes"]), on="scenario")} | routes
-    usual = risk_of(inputs, _cheapest_first(inputs), run)
     summary |= {
         "risk": inputs.combined(risks),
         "risk_with_nothing_built": None if np.isnan(unbuilt).any() else inputs.combined(unbuilt),
         "mean_risk": inputs.probabilities @ tables["scenarios"]["mean_risk"],
         "ue_risk": inputs.combined(ue_risk),
-        "ue_risk_usual_rule": usual if np.isfinite(usual) else None,
         "so_risk": inputs.combined(so_risk),
         "price_of_not_directing": inputs.combined(ue_risk) - inputs.combined(so_risk),
         "equilibrium_error": max(each.error for each in evacuations),
     }
+    if inputs.settings.budget is not None:
+        usual = risk_of(inputs, _cheapest_first(inputs), run)
+        summary["ue_risk_usual_rule"] = usual if np.isfinite(usual) else None
     tables |= _flow_tables(inputs, evacuations, available)
     return Score(inputs.combined(risks), summary, tables, violations=violations)
 

@@ -31,10 +31,8 @@ def score(inputs: TravelTimeInputs, plan: TravelTimePlan) -> Score:
     scenarios = _scenario_table(inputs, plan, loadings, expanded)
     mean = {name: float(probability @ scenarios[name]) for name in scenarios.columns[3:]}
     cost = costs(inputs, plan)
-    usual = _assigned(inputs, capacities(inputs, even_repairs(inputs)), behaviour)
     summary = {
         **mean,
-        "travel_time_usual_rule": probability @ np.array([loading.total for loading in usual]),
         "travel_time_intact": traffic.intact.total,
         "travel_time_expanded": expanded,
         "resilience_of_mean": float(_resilience(traffic.intact.total, np.array(mean["travel_time"]))),
@@ -43,6 +41,9 @@ def score(inputs: TravelTimeInputs, plan: TravelTimePlan) -> Score:
         "retrofit_cost": cost.retrofit.sum(),
         "penalty": traffic.penalty,
     }
+    if inputs.settings.budget is not None:
+        usual = _assigned(inputs, capacities(inputs, even_repairs(inputs)), behaviour)
+        summary["travel_time_usual_rule"] = probability @ np.array([loading.total for loading in usual])
     tables = {
         "plan": _plan_table(inputs, plan),
         "repairs": _repair_table(inputs, plan, capacity),
