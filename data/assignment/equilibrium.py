@@ -9,7 +9,7 @@ import numpy as np
 from resilopt.data.assignment.arrays import Costs, Segments, TripTable
 from resilopt.data.assignment.balancing import balance
 from resilopt.data.assignment.graph import RoutingGraph
-from resilopt.data.assignment.origin_flows import load_trees, misfits, off_tree, total_loads
+from resilopt.data.assignment.origin_flows import cancel_cycles, load_trees, misfits, off_tree, total_loads
 from resilopt.data.assignment.segments import find_segments
 from resilopt.data.network.arrays import Floats
 
@@ -24,6 +24,7 @@ _BALANCE_TO_IF_SLOW = 0.003
 _FIRST_SWEEPS, _MOST_SWEEPS = 4, 400
 # New origins are loaded in groups, each at the costs that those before it leave.
 _LEAST_GROUP, _MOST_GROUPS = 32, 10
+_NEARLY_FREE = 1e-3  # of the mean arc's cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,8 @@ def equilibrate(
     for rows in (unloaded[group::groups].copy() for group in range(groups)):
         trees = graph.trees(total_loads(costs, background, flows).cost, table.origins[rows])
         load_trees(star, table, rows, trees, flows)
-    lowest, lowest_at = math.inf, 0
+    lowest, lowest_at, real = math.inf, 0, len(background)
+    is_free = costs.free[:real] * real <= _NEARLY_FREE * costs.free[:real].sum()
     for iteration in range(_MOST_SEARCHES + 1):
         loads = total_loads(costs, background, flows)
         trees = graph.trees(loads.cost, table.origins)
@@ -77,7 +79,8 @@ def equilibrate(
         segments = find_segments(star, table, costs, trees, first, arcs, loads, flows)
         enough = max(share * excess, 0.2 * gap * least)
         balance(costs, segments, loads, flows, enough, min(_FIRST_SWEEPS + iteration**2, _MOST_SWEEPS))
-    real = len(background)
+        if is_free.any():
+            cancel_cycles(star, is_free, flows)
     given_up = float(loads.flow[real + len(table.destinations) :].sum())
     return Equilibrium(flows, loads.flow[:real], loads.cost[:real], given_up, excess, reached, iteration)
 

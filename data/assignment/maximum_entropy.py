@@ -44,12 +44,13 @@ def maximum_entropy_routes(graph: Adjacency, costs: Costs, table: TripTable, equ
     determined = costs.delay > 0  # equilibrium leaves open how arcs of constant cost share their flow
     cost = np.where(determined & (equilibrium.flow <= 0), np.inf, equilibrium.cost)
     routes, demand = _tied_routes(graph, cost, table, equilibrium.origin_flows), table.demand[table.row, table.column]
-    return routes._replace(flow=_spread(routes, demand, equilibrium.flow, determined))
+    arc_flow = routes.flow @ routes.incidence(len(cost))  # without flow that runs in cycles, which no route can carry
+    return routes._replace(flow=_spread(routes, demand, arc_flow, determined))
 
 
 def _tied_routes(graph: Adjacency, cost: Floats, table: TripTable, origin_flows: Floats) -> Routes:
-    """Each pair's shortest routes. Some that carry its flow are always among them, so that the arcs' can be met."""
-    found: list[set[Route]] = []
+    """Each pair's shortest routes, with flows that add up to the origins'."""
+    found: list[dict[Route, float]] = []
     tail, searched = graph.tail.tolist(), -1
     for row, column in zip(table.row.tolist(), table.column.tolist(), strict=True):
         origin, destination = int(table.origins[row]), int(table.destinations[column])
@@ -57,15 +58,17 @@ def _tied_routes(graph: Adjacency, cost: Floats, table: TripTable, origin_flows:
             searched, entering, left = row, _tied_arcs(graph, cost, origin), origin_flows[row, : len(tail)].tolist()
             carrying = _by_head(graph, np.flatnonzero(left))
         own = _take_routes(carrying, left, tail, (origin, destination), table.demand[row, column])
-        found.append({*own, *islice(_walk_back(entering, tail, origin, destination), MOST_ROUTES)})
+        tied = islice(_walk_back(entering, tail, origin, destination), MOST_ROUTES)
+        found.append(dict.fromkeys(tied, 0.0) | dict(own))
     listed = [route for routes in found for route in sorted(routes)]
     first, start = np.cumsum([0, *map(len, found)]), np.cumsum([0, *map(len, listed)])
-    return Routes(first, start, np.fromiter(chain.from_iterable(listed), np.int64), np.zeros(len(listed)))
+    flow = np.array([routes[route] for routes in found for route in sorted(routes)])
+    return Routes(first, start, np.fromiter(chain.from_iterable(listed), np.int64), flow)
 
 
 def _take_routes(
     carrying: list[list[int]], left: list[float], tail: list[int], ends: tuple[int, int], demand: float
-) -> Iterator[Route]:
+) -> Iterator[tuple[Route, float]]:
     """Take a pair's trips, route by route, off the flows that its origin has `left` on the arcs `carrying` any."""
     trace = _TRACE * demand
     while demand > trace and (route := next(_walk_back(carrying, tail, *ends), None)):
@@ -76,7 +79,7 @@ def _take_routes(
             if left[arc] <= 0:
                 carrying[head].remove(arc)
         if taken > trace:
-            yield route
+            yield route, taken
 
 
 def _tied_arcs(graph: Adjacency, cost: Floats, origin: int) -> list[list[int]]:

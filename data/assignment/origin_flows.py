@@ -1,10 +1,10 @@
-"""Each origin's flows: loading them on its tree, and comparing them with it."""
+"""Each origin's flows: loading them on its tree, comparing them with it, and keeping them free of cycles."""
 
 import numpy as np
 
 from resilopt.data.assignment.arrays import BackwardStar, Costs, Indices, Loads, TripTable
-from resilopt.data.assignment.link_costs import priced
-from resilopt.data.network.arrays import Floats, Ints
+from resilopt.data.assignment.link_costs import less, priced
+from resilopt.data.network.arrays import Flags, Floats, Ints
 from resilopt.data.network.shortest_path_trees import NO_ARC, Trees
 from resilopt.kernels import kernel
 
@@ -108,3 +108,40 @@ def off_tree(
             excess += own[arc] * max(reached - distance[head[arc]], 0.0) if reached < np.inf else np.inf
         first[row + 1] = count
     return first, found, least, excess
+
+
+@kernel
+def cancel_cycles(star: BackwardStar, is_free: Flags, flows: Floats) -> None:
+    """Remove flow that runs in cycles of these arcs. They cost so little that no gap would show it."""
+    tail, head, first, entering = star
+    nodes, free, count = len(first) - 1, np.empty(len(tail), np.int64), 0
+    onward, searched, waiting, search = (
+        np.empty(nodes, np.int64),
+        np.zeros(nodes, np.int64),
+        np.empty(nodes, np.int64),
+        0,
+    )
+    for arc in range(len(tail)):
+        free[count], count = arc, count + is_free[arc]
+    for row in range(len(flows)):
+        own = flows[row]
+        for arc in free[:count]:
+            while own[arc] > 0:
+                search += 1
+                waiting[0], size, searched[tail[arc]], onward[tail[arc]] = tail[arc], 1, search, arc
+                while size and searched[head[arc]] != search:
+                    size -= 1
+                    node = waiting[size]
+                    for place in range(first[node], first[node + 1]):
+                        back = entering[place]
+                        if is_free[back] and own[back] > 0 and searched[tail[back]] != search:
+                            waiting[size], searched[tail[back]], onward[tail[back]] = tail[back], search, back
+                            size += 1
+                if searched[head[arc]] != search:
+                    break
+                amount, each = own[arc], onward[head[arc]]
+                while each != arc:
+                    amount, each = min(amount, own[each]), onward[head[each]]
+                own[arc], each = less(own[arc], amount), onward[head[arc]]
+                while each != arc:
+                    own[each], each = less(own[each], amount), onward[head[each]]

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import resilopt as ro
 from resilopt.data.assignment.damaged_states import read_travel_times
 from resilopt.data.network.shortest_path_trees import NO_ARC
 from tests.data.assignment.roads import road_case
@@ -60,6 +61,10 @@ def test_warm_starts_keep_flows_feasible_and_the_gap_true(seed):
             net = np.bincount(graph.head, flows[row], nodes) - np.bincount(graph.tail, flows[row], nodes)
             assert net == pytest.approx(arriving, abs=1e-9)
             assert not flows[row, ~graph.pass_through[graph.tail] & (graph.tail != origin)].any()
+            costless = (flows[row] > 0) & (free == 0)
+            assert nx.is_directed_acyclic_graph(
+                nx.DiGraph([*zip(graph.tail[costless], graph.head[costless], strict=True)])
+            )
             distance = distances(graph, np.where(capacity > 0, cost, np.inf), origin)
             least += demand @ np.minimum(distance[ends], times.penalty)
         assert loading.equilibrium.relative_gap <= gap
@@ -79,3 +84,18 @@ def test_trees_are_shortest_and_have_no_loop_of_free_arcs(seed):
         assert (graph.head[entry[joined]] == joined).all()
         assert distance[graph.tail[entry[joined]]] + cost[entry[joined]] == pytest.approx(distance[joined], rel=1e-12)
         assert nx.is_directed_acyclic_graph(nx.DiGraph([*zip(graph.tail[entry[joined]], joined, strict=True)]))
+
+
+@pytest.mark.parametrize("tiny", [0, 1e-12, 1e-6])
+@pytest.mark.parametrize("seed", range(12))
+def test_without_damage_nobody_moves_even_beside_nearly_free_links(seed, tiny):
+    random, nodes = np.random.default_rng(seed), 12
+    ends = [(node, (node + 1) % nodes) for node in range(nodes)]
+    ends += [(one, other) for one, other in random.integers(nodes, size=(nodes, 2)) if one != other]
+    capacity = random.integers(5, 40, len(ends))
+    time = np.where(random.random(len(ends)) < 0.4, tiny, random.uniform(1, 5, len(ends)))
+    links = [(f"L{k}", *pair, capacity[k], time[k], 0.15, 4) for k, pair in enumerate(ends)]
+    pairs = sorted({(one, other) for one, other in random.integers(nodes, size=(3 * nodes, 2)) if one != other})
+    case = road_case(links, [(*pair, random.integers(1, 20)) for pair in pairs], {"none": {"L0": capacity[0]}})
+    case = case.with_tables(links=case.tables["links"].assign(directed=False))
+    assert ro.assign(case, behaviour="pue", scenario="none").total_cost == pytest.approx(ro.assign(case).total_cost)
