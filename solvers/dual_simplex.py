@@ -59,8 +59,11 @@ def is_optimal(lp: Simplex) -> bool:
         at_its_bound = value == (lower[column] if reduced > 0 else upper[column])
         if value < lower[column] or not (at_its_bound or abs(reduced) <= _DUAL_TOLERANCE * size):
             return False
-    for row in range(len(duals)):  # noqa: SIM110
-        if not abs(residuals[row]) <= 10 * _PRIMAL_TOLERANCE + _ROUNDING * sizes[row]:
+    largest = 0.0  # a scenario may be far smaller than the one that set the units
+    for row in range(len(duals)):
+        largest = max(largest, sizes[row])
+    for row in range(len(duals)):
+        if not abs(residuals[row]) <= 10 * _PRIMAL_TOLERANCE * min(largest, 1.0) + _ROUNDING * sizes[row]:
             return False
     return True
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from resilopt.decomposition.l_shaped.cuts import LinearCut
 from resilopt.decomposition.l_shaped.layout import RecourseLayout, recourse_layout
-from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue
+from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue, unearned
 from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
@@ -116,20 +116,20 @@ class Bundle:
         if not is_own and self._basis is not None:
             solver.set_basis(self._basis)
         try:
-            solution = solver.solve(run, duals=True, primal=len(self.names) > 1 or len(self._integers) > 0)
+            solution = solver.solve(run, duals=True)
         except SolverError:
             return None
         self.solves += 1
-        if solution.objective is None or solution.row_duals is None:
+        if solution.values is None or solution.row_duals is None:
             return None
         if not is_own and run.solver == "highs":
             self._basis = solver.basis()
         duals = np.bincount(self._t_cells, self._t_weights * solution.row_duals[self._t_rows], self._first_costs.size)
         slopes = self._first_costs - duals.reshape(self._first_costs.shape)
         values = self._offsets + self._first_costs @ point
-        values += solution.objective if solution.values is None else self._by_scenario(self.cost * solution.values)
-        losses = values.copy()
-        if solution.values is not None and len(self._integers):
+        values += self._by_scenario(self.cost * solution.values)
+        losses = values + self._by_scenario(unearned(self.cost, self.lower, self.upper, solution.values))
+        if len(self._integers):
             integers = solution.values[self._integers]
             losses[self._owners[self._integers[np.abs(integers - np.round(integers)) > INTEGRALITY]]] = np.inf
         figures = zip(values.tolist(), losses.tolist(), (values - slopes @ point).tolist(), slopes, strict=True)

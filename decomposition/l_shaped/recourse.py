@@ -64,9 +64,11 @@ class LinearRecourse:
         if solution.objective is None or solution.values is None:
             return RecourseValue()
         exact = not len(self._integers) or is_integral(solution.values[self._integers])
-        return RecourseValue(
-            solution.objective, solution.objective if exact else np.inf, self._tangent(solution, point)
-        )
+        arrays = self._subproblem.arrays
+        owed = unearned(arrays.cost, arrays.lower, arrays.upper, solution.values)
+        owed[self._columns] = 0.0
+        loss = solution.objective + float(owed.sum()) if exact else np.inf
+        return RecourseValue(solution.objective, loss, self._tangent(solution, point))
 
     def solve(self, point: Floats, run: Run, gap: float) -> RecourseValue:
         """The loss at `point` with the recourse integer."""
@@ -92,6 +94,14 @@ class LinearRecourse:
         if solution.status == Status.INFEASIBLE:  # whatever is decided
             return RecourseValue(np.inf, cuts=(LinearCut(1.0, np.zeros(self._decisions), feasibility=True),))
         return RecourseValue(np.inf, cuts=self._tangent(solution, point, feasibility=True))
+
+
+def unearned(cost: Floats, lower: Floats, upper: Floats, values: Floats) -> Floats:
+    """What each value saves by lying beyond its bound, within the solver's tolerance.
+
+    Beside a large penalty that is not small, and the master would seek out the plans at which it happens.
+    """
+    return np.asarray(cost * (np.clip(values, lower, upper) - values))
 
 
 def is_integral(values: Floats) -> bool:
