@@ -9,6 +9,7 @@ import pandas as pd
 
 from resilopt.data.case.faults import CaseError
 from resilopt.data.network.arrays import Flags, Floats
+from resilopt.models.investment.estimates import LossOf, calibrated, ratio_estimates
 from resilopt.models.investment.inputs import InvestmentInputs
 from resilopt.models.investment.losses import LossEvaluator
 from resilopt.models.investment.plan import Appraisal
@@ -17,8 +18,6 @@ from resilopt.solvers import Run
 from resilopt.solvers.run import Stopped
 
 T = TypeVar("T")
-# A plan's loss in the samples wanted, or in all.
-LossOf = Callable[[Flags, Flags | None], Floats]
 THIS_PLAN, NO_RETROFIT = "this plan", "no retrofit"
 
 
@@ -46,6 +45,7 @@ class Appraiser:
         self._skipped: list[str] = []
         self._notes: list[str] = []
         self._benefit: Floats | None = None
+        self._compared_on = 0  # the samples in which the rivals are exact, if not in all
         self.rivals: dict[str, Flags] = {}
 
     def finished(self) -> Appraisal:
@@ -58,9 +58,15 @@ class Appraiser:
                 f"For want of time, these are estimates: {parts}. They leave out {' and '.join(blind)}, and are scaled "
                 "to agree with the exact losses of this plan and of none. A longer time_limit makes them exact."
             )
+        if self._compared_on:
+            notes.append(
+                f"For want of time, the comparison is an estimate: the other plans' losses are exact in "
+                f"{self._compared_on:,} random samples, and scaled from those. A longer time_limit adds more."
+            )
         if self._skipped:
             notes.append(f"There was no time for: {', '.join(self._skipped)}. Allow a longer time_limit.")
-        return Appraisal(self._benefit, self._summary, self._tables, tuple(self._estimated), notes)
+        estimated = (*(["comparison"] if self._compared_on else []), *self._estimated)
+        return Appraisal(self._benefit, self._summary, self._tables, estimated, notes)
 
     @contextmanager
     def part(self, name: str) -> Iterator[None]:
@@ -88,8 +94,11 @@ class Appraiser:
         """Score the rivals, and return the plan: with `adopt`, a rival's if its exact objective is lower."""
         plans = [chosen, *self.rivals.values(), np.zeros_like(chosen)]
         with self.part("comparison"):
-            table = self._scored("comparison", plans, chosen, run)
-            if adopt and "comparison" not in self._estimated:
+            losses = self._losses("comparison", plans, chosen, run)
+            if self._estimated.pop("comparison", None):
+                self._correct_comparison(plans, losses, run)
+            table = self._table(plans, losses, losses[-1])
+            if adopt and not self._compared_on:
                 best = int(table["objective"][:-1].argmin())
                 chosen, table = plans[best], table.iloc[[best, *table.index[1:]]].reset_index(drop=True)
             table.insert(0, "plan", [THIS_PLAN, *self.rivals, NO_RETROFIT])
@@ -100,7 +109,8 @@ class Appraiser:
         """Each other budget gets the best of all the plans that fit it."""
         inputs, flags = self._inputs, [chosen, *plans.values()]
         with self.part("front"):
-            table = self._scored("front", flags, chosen, run)
+            losses = self._losses("front", [*flags, np.zeros_like(chosen)], chosen, run)
+            table = self._table(flags, losses[:-1], losses[-1])
             ranking, budgets = (
                 table.sort_values(["objective", "cost"], kind="stable").index,
                 sorted({*plans, inputs.budget}),
@@ -134,7 +144,7 @@ class Appraiser:
         inputs, step = self._inputs, run.share(0.8)
 
         def by(evaluator: LossEvaluator, step: Run) -> T:
-            answer = work(_calibrated(inputs, evaluator, chosen, step))
+            answer = work(calibrated(inputs, evaluator, chosen, step))
             self._estimated |= {} if evaluator is inputs.exact else {name: evaluator}
             return answer
 
@@ -143,19 +153,24 @@ class Appraiser:
                 return by(evaluator, step)
         return by(inputs.relaxed, run)
 
-    def _scored(self, name: str, plans: Sequence[Flags], chosen: Flags, run: Run) -> pd.DataFrame:
+    def _losses(self, name: str, plans: Sequence[Flags], chosen: Flags, run: Run) -> Floats:
+        """By plan and sample."""
+        return self._attempt(name, len(plans) - 2, chosen, run, lambda of: np.array([of(plan, None) for plan in plans]))
+
+    def _correct_comparison(self, plans: Sequence[Flags], losses: Floats, run: Run) -> None:
+        """In place. The first and the last plan are scored exactly anyway."""
         inputs = self._inputs
+        losses[[0, -1]] = [inputs.exact.losses(plan, run.unhurried()).total for plan in (plans[0], plans[-1])]
+        losses[1:-1], count = ratio_estimates(inputs, plans[1:-1], losses[1:-1], run)
+        self._compared_on = count if count < np.count_nonzero(inputs.rate) else 0
 
-        def table(loss_of: LossOf) -> pd.DataFrame:
-            before, rows = inputs.rate @ loss_of(np.zeros_like(chosen), None), []
-            for plan in plans:
-                losses = loss_of(plan, None)
-                figures = {"objective": inputs.objective(losses), "annual_loss": float(inputs.rate @ losses)}
-                worth = returns(inputs, plan, float(before) - figures["annual_loss"])
-                rows.append(figures | worth | {"count": int(plan.sum()), "bridges": ", ".join(inputs.names(plan))})
-            return pd.DataFrame(rows)
-
-        return self._attempt(name, len(plans) - 2, chosen, run, table)
+    def _table(self, plans: Sequence[Flags], losses: Floats, before: Floats) -> pd.DataFrame:
+        inputs, rows = self._inputs, []
+        for plan, own in zip(plans, losses, strict=True):
+            figures = {"objective": inputs.objective(own), "annual_loss": float(inputs.rate @ own)}
+            worth = returns(inputs, plan, float(inputs.rate @ before) - figures["annual_loss"])
+            rows.append(figures | worth | {"count": int(plan.sum()), "bridges": ", ".join(inputs.names(plan))})
+        return pd.DataFrame(rows)
 
 
 def appraised(inputs: InvestmentInputs, chosen: Flags, run: Run) -> Appraisal:
@@ -178,25 +193,6 @@ def returns(inputs: InvestmentInputs, chosen: Flags, annual_benefit: float) -> d
         "benefit_cost_ratio": present / cost if cost else np.nan,
         "net_present_value": present - cost,
     }
-
-
-def _calibrated(inputs: InvestmentInputs, evaluator: LossEvaluator, chosen: Flags, run: Run) -> LossOf:
-    """An estimate gives only the change from the plan's exact travel loss, scaled to be right for no retrofit."""
-    if evaluator is inputs.exact:
-        return lambda plan, wanted: evaluator.losses(plan, run, wanted).total
-    (own, before), (quick_own, quick_before) = (
-        [each.losses(plan, run.unhurried()).travel for plan in (chosen, np.zeros_like(chosen))]
-        for each in (inputs.exact, evaluator)
-    )
-    ratios = [(before - own, quick_before - quick_own), (before, quick_before)]
-    means = [(float(inputs.rate @ exact), float(inputs.rate @ quick)) for exact, quick in ratios]
-    weight = next((exact / quick for exact, quick in means if exact > 0 and quick > 0), 1.0)
-
-    def loss_of(plan: Flags, wanted: Flags | None) -> Floats:
-        losses = evaluator.losses(plan, run, wanted)
-        return np.asarray(losses.repair + np.maximum(own + weight * (losses.travel - quick_own), np.minimum(own, 0)))
-
-    return loss_of
 
 
 def _flips(inputs: InvestmentInputs, loss_of: LossOf, chosen: Flags) -> Floats:

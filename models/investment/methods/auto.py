@@ -37,7 +37,8 @@ def solve(inputs: InvestmentInputs, settings: InvestmentSettings, run: Run) -> O
         inputs.exact.losses(plan, run.unhurried())
     notes = [f"The time limit was passed. {_scoring_takes(seconds)}"] if reserve > remaining + 1 and run.stopped else []
     if not (limited or run.interrupted):  # the default limit leaves no part of the result out for the scoring's sake
-        run = Run(time_limit=max(run.remaining, TUNING.appraisal_share * remaining), world=run.world)
+        allowed = max(run.remaining, TUNING.appraisal_share * remaining, TUNING.appraisal_scorings * seconds)
+        run = Run(time_limit=allowed, seed=run.seed, world=run.world)
     with run.catching_interrupts():
         appraisal = search.appraise(appraiser, run)
     return Outcome(InvestmentPlan(search.chosen, appraisal), search.bound, notes=notes)

@@ -69,7 +69,7 @@ class InvestmentSearch:
         """Call this once the plan is scored. It becomes a rival's, should that prove better after all."""
         settings = self._inputs.settings
         if settings.compare:
-            self.chosen = appraiser.compare(self.chosen, run.share(0.4), adopt=True)
+            self.chosen = appraiser.compare(self.chosen, run.share(0.6), adopt=True)
         if self._folds:
             appraiser.cross_validate(self._folds, self.chosen, run.share(0.25))
         if settings.front_points:

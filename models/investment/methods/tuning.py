@@ -12,6 +12,7 @@ class InvestmentTuning:
         longest_scoring: A plan that takes more seconds to score is refused, unless the time limit allows them.
         least_search: The search's part of the time, however long scoring takes.
         appraisal_share: The part kept for scoring other plans and each bridge.
+        appraisal_scorings: Without a `time_limit`, that gets at least this multiple of one plan's scoring.
         search_share: The main search's part of the rest, before other budgets and samples are searched.
         relaxed_share: The relaxation's part of a search that goes on to the exact loss.
         relaxed_gap: The gap at which it then ends.
@@ -33,6 +34,7 @@ class InvestmentTuning:
     longest_scoring: float = 3600.0
     least_search: float = 0.3
     appraisal_share: float = 0.15
+    appraisal_scorings: float = 0.7
     search_share: float = 0.55
     relaxed_share: float = 0.3
     relaxed_gap: float = 0.02

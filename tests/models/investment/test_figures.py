@@ -6,7 +6,10 @@ import pytest
 
 import resilopt as ro
 from resilopt.models.investment import appraisal
+from resilopt.models.investment.estimates import ratio_estimates
 from resilopt.models.investment.losses import LossEvaluator
+from resilopt.solvers import Run
+from resilopt.solvers.run import Stopped
 from resilopt.views.view import view_of
 from tests.models.investment.by_enumeration import Enumeration, random_tables
 from tests.support import CASES
@@ -154,11 +157,44 @@ def test_estimates_are_called_so_and_agree_with_the_exact_losses(monkeypatch):
     monkeypatch.setattr(appraisal, "evaluator_for", lambda inputs, *_: inputs.relaxed)
     result = ro.Investment(ro.load_case(CASES / "river-town"), budget=700_000).solve()
     assert result.objective == pytest.approx(136_976.1784)
-    assert set(result.summary["estimated"]) == {"comparison", "front", "bridges"}
+    assert set(result.summary["estimated"]) == {"front", "bridges"}
     assert any("these are estimates" in note for note in result.notes)
-    assert sum(sentence.startswith("By an estimate") for sentence in view_of(result).sentences(result)) == 2
+    assert sum(sentence.startswith("By an estimate") for sentence in view_of(result).sentences(result)) == 1
     losses = result.tables["comparison"]["annual_loss"]
     assert (losses.iloc[0], losses.iloc[-1]) == pytest.approx((136_976.1784, 432_263.1034))
+
+
+@pytest.mark.parametrize("assigned", [5, 12])
+def test_a_biased_estimate_of_the_rivals_is_corrected_by_samples_or_left_out(monkeypatch, assigned):
+    # Each estimate is three times the truth, and time runs out after some samples.
+    tables = random_tables(0, samples=20)
+    budget = tables["bridges"]["retrofit_cost"].sum() / 2
+    problem = ro.Investment(ro.load_case(tables), budget=budget, routing="so", front_points=0, folds=0, gap=0.5)
+    true, exact, asked = problem.solve().tables["comparison"]["annual_loss"], problem._inputs.exact, set()
+    assign = exact.losses
+
+    def until_stopped(plan, run, wanted):
+        asked.add(int(wanted.argmax()))
+        if len(asked) > assigned:
+            raise Stopped
+        return assign(plan, run, wanted)
+
+    def hurried(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(exact, "losses", until_stopped)
+            return ratio_estimates(*arguments)
+
+    monkeypatch.setattr(appraisal, "ratio_estimates", hurried)
+    monkeypatch.setattr(appraisal, "evaluator_for", lambda inputs, *_: inputs.relaxed)
+    monkeypatch.setattr(appraisal, "calibrated", lambda *_: lambda plan, wanted: 3 * assign(plan, Run(), wanted).total)
+    result = problem.solve()
+    if assigned < 8:
+        assert "comparison" not in (*result.tables, *result.summary["estimated"])
+        return
+    assert list(result.tables["comparison"]["annual_loss"]) == pytest.approx(list(true))
+    assert "comparison" in result.summary["estimated"]
+    assert any("exact in 12 random samples" in note for note in result.notes)
+    assert any(sentence.startswith("By an estimate") for sentence in view_of(result).sentences(result))
 
 
 def test_a_case_too_slow_to_score_in_time_still_gets_a_plan(monkeypatch):
