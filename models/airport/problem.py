@@ -13,7 +13,7 @@ from resilopt.models.airport.plan import AirportPlan
 from resilopt.models.airport.recourse_table import movements_without_purchases, recourse_tables, respond, without_waste
 from resilopt.models.airport.score import score
 from resilopt.models.airport.settings import AirportSettings
-from resilopt.models.common.method import Method, Outcome, Score, is_users_model
+from resilopt.models.common.method import Method, MethodOutcome, Score, is_users_model
 from resilopt.models.common.problem import Problem
 from resilopt.solvers import Run
 
@@ -56,7 +56,7 @@ class AirportResilience(Problem[Airport, AirportSettings, AirportPlan]):
     def _score(self, chosen: AirportPlan, run: Run) -> Score:
         return score(self._inputs, chosen, run)
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[AirportPlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[AirportPlan]:
         """The model is blind to waste within the budget, so its plan is tidied, unless a user's rows may want it."""
         outcome = run.world.broadcast(super()._solve_built(model, run))
         if outcome.plan is None:

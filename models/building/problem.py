@@ -15,7 +15,7 @@ from resilopt.models.building.plan import BuildingPlan
 from resilopt.models.building.settings import BuildingSettings
 from resilopt.models.building.stranded import explained, hopeless
 from resilopt.models.building.tuning import TUNING
-from resilopt.models.common.method import Method, Outcome, Score
+from resilopt.models.common.method import Method, MethodOutcome, Score
 from resilopt.models.common.problem import Problem
 from resilopt.solvers import Run
 
@@ -51,7 +51,7 @@ class BuildingEvacuation(Problem[BuildingInputs, BuildingSettings, BuildingPlan]
     def _build(self) -> pyo.ConcreteModel:
         return model.build(self._inputs)
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[BuildingPlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[BuildingPlan]:
         inputs = self._inputs
         if outcome := hopeless(inputs):
             return outcome

@@ -8,7 +8,7 @@ from resilopt.data.network.arrays import Flags
 from resilopt.models.building.equilibrium import equilibrium
 from resilopt.models.building.inputs import BuildingInputs
 from resilopt.models.building.plan import BuildingPlan
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers.errors import listing
 
 _MOST_NAMED = 50
@@ -35,14 +35,14 @@ def stranded(inputs: BuildingInputs, available: Flags) -> list[str]:
     return sentences
 
 
-def hopeless(inputs: BuildingInputs) -> Outcome[BuildingPlan] | None:
+def hopeless(inputs: BuildingInputs) -> MethodOutcome[BuildingPlan] | None:
     """The outcome where no budget would be enough."""
     sentences = stranded(inputs, np.ones(len(inputs.cost), dtype=bool))
     remedy = "That is with every option built. Add a refuge or a passage, or check the capacities."
-    return Outcome(None, infeasible=True, notes=[*sentences, remedy]) if sentences else None
+    return MethodOutcome(None, infeasible=True, notes=[*sentences, remedy]) if sentences else None
 
 
-def explained(inputs: BuildingInputs, outcome: Outcome[BuildingPlan]) -> Outcome[BuildingPlan]:
+def explained(inputs: BuildingInputs, outcome: MethodOutcome[BuildingPlan]) -> MethodOutcome[BuildingPlan]:
     """Where no design will do, say who is short of refuge as the building stands."""
     if not outcome.infeasible or not (sentences := stranded(inputs, ~inputs.is_option)):
         return outcome

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Generic, NamedTuple
 
-from resilopt.models.common.method import Outcome, PlanT, Score
+from resilopt.models.common.method import MethodOutcome, PlanT, Score
 from resilopt.models.common.status import beats
 from resilopt.solvers import Run
 from resilopt.solvers.external import options_without_presolve
@@ -16,7 +16,7 @@ _CONFIRMING_SECONDS, _CONFIRMING_MULTIPLE = 10.0, 3.0
 
 
 class Scored(NamedTuple, Generic[PlanT]):
-    outcome: Outcome[PlanT]
+    outcome: MethodOutcome[PlanT]
     score: Score
 
     @property

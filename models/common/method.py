@@ -16,7 +16,7 @@ PlanT = TypeVar("PlanT")
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[PlanT]):
+class MethodOutcome(Generic[PlanT]):
     """What a method found: a plan, a proven bound on the true optimum, and anything only the method knows.
 
     It does not state the plan's value: the problem works that out afresh. `fallback` names the heuristic that made
@@ -59,13 +59,13 @@ class Method(Generic[InputsT, SettingsT, PlanT]):
     """
 
     description: str
-    solve: Callable[[InputsT, SettingsT, Run], Outcome[PlanT]] | None = None
+    solve: Callable[[InputsT, SettingsT, Run], MethodOutcome[PlanT]] | None = None
     own_settings: tuple[str, ...] = ()
     heuristic: bool = False
     any_solver: bool = True
 
 
-def lazily(function: str) -> Callable[[Any, Any, Run], Outcome[Any]]:
+def lazily(function: str) -> Callable[[Any, Any, Run], MethodOutcome[Any]]:
     """A method's function, as "module:name", imported only when it runs: pymoo and mpi-sppy load slowly."""
     return lambda inputs, settings, run: resolve_name(function)(inputs, settings, run)
 

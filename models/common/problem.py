@@ -19,7 +19,7 @@ from resilopt.data.case.reader import Reader
 from resilopt.models.common.cross_check import Scored, cross_checked
 from resilopt.models.common.digests import table_digests
 from resilopt.models.common.limits import DEFAULT_TIME_LIMITS
-from resilopt.models.common.method import InputsT, Method, Outcome, PlanT, Score, SettingsT
+from resilopt.models.common.method import InputsT, Method, MethodOutcome, PlanT, Score, SettingsT
 from resilopt.models.common.settings import RUN_SETTINGS
 from resilopt.models.common.status import status_and_bound, true_history
 from resilopt.solvers import Result, Run, SolverError, Status, UsageError, export_model, solve_model
@@ -121,7 +121,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         run = self._start(None, None)
         given = self._plan_from(plan.tables if isinstance(plan, Result) else plan)
         score = self._score(given, run.unhurried())
-        result = self._result("evaluate", Outcome(given), score, run)
+        result = self._result("evaluate", MethodOutcome(given), score, run)
         return replace(result, status=Status.INFEASIBLE) if score.violations else result
 
     @abstractmethod
@@ -151,11 +151,11 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         """A plan within all limits that is cheap to find, if there is one. It tests what the solver claims."""
         return None
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[PlanT]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[PlanT]:
         """Solve the model as it stands. Override this where its bound does not hold for the true problem."""
         solution = solve_model(model, run, warm_start=True, report=True)
         plan = self._plan_in(model) if solution.found else None
-        return Outcome(plan, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
+        return MethodOutcome(plan, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
 
     def _origin(self) -> tuple[str, dict[str, str]]:
         return self.name, table_digests(self.case)
@@ -214,7 +214,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         run = self._start(DEFAULT_TIME_LIMITS.get((self.name, name)), on_progress)
         with run.catching_interrupts():
             if not self._prepared_in_time(run):
-                outcome, score = self._scored(Outcome(None), run)
+                outcome, score = self._scored(MethodOutcome(None), run)
             elif name == "extensive":
                 # A heuristic knows nothing of the user's own constraints.
                 heuristic = self._scored_heuristic(run) if model is None else None
@@ -247,7 +247,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
                     built = self._build()
                 outcome = self._solve_built(built, run)
         except Stopped:
-            outcome = Outcome(None)
+            outcome = MethodOutcome(None)
         return self._scored(outcome, run)
 
     def _scored_heuristic(self, run: Run) -> Scored[PlanT]:
@@ -255,13 +255,13 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
             plan = self._heuristic_plan(run.share(_HEURISTIC_SHARE, silent=True).within(_HEURISTIC_SECONDS))
         except Stopped:
             plan = None
-        return self._scored(Outcome(plan, fallback="heuristic"), run)
+        return self._scored(MethodOutcome(plan, fallback="heuristic"), run)
 
-    def _scored(self, outcome: Outcome[PlanT], run: Run) -> Scored[PlanT]:
+    def _scored(self, outcome: MethodOutcome[PlanT], run: Run) -> Scored[PlanT]:
         outcome = run.world.broadcast(outcome)  # ranks stopped by the clock may hold different plans
         return Scored(outcome, Score(None) if outcome.plan is None else self._score(outcome.plan, run.unhurried()))
 
-    def _solve_own_model(self, model: pyo.ConcreteModel, run: Run) -> Outcome[PlanT]:
+    def _solve_own_model(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[PlanT]:
         if getattr(model, "_built_for", None) != self._origin():
             raise UsageError("`model` must come from this problem's build(), on the same case.")
         require_algebraic(model)
@@ -272,7 +272,7 @@ class Problem(ABC, Generic[InputsT, SettingsT, PlanT]):
         note = "You changed the model's objective. The value shown is the problem's own, for which there is no bound."
         return replace(outcome, bound=None, notes=(*outcome.notes, note))
 
-    def _result(self, method: str, outcome: Outcome[PlanT], score: Score, run: Run) -> Result:
+    def _result(self, method: str, outcome: MethodOutcome[PlanT], score: Score, run: Run) -> Result:
         status, bound, remarks = status_and_bound(self.sense, outcome, score.objective, run, method)
         if outcome.fallback:
             remarks.insert(0, f"Method {method} gave no plan as good as this one, which is from {outcome.fallback}.")

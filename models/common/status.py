@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers import Run, Status
 from resilopt.solvers.result import Sense
 from resilopt.solvers.run import Progress
@@ -32,7 +32,7 @@ def true_history(sense: Sense, history: Sequence[Progress], objective: float | N
 
 
 def status_and_bound(
-    sense: Sense, outcome: Outcome[Any], objective: float | None, run: Run, method: str = ""
+    sense: Sense, outcome: MethodOutcome[Any], objective: float | None, run: Run, method: str = ""
 ) -> tuple[Status, float | None, list[str]]:
     """(status, bound, notes) for a plan whose true value is `objective`."""
     bound = finite_or_none(outcome.bound)

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
 from resilopt.data.metrics.pathways import pathways_of
-from resilopt.models.common.method import Method, Outcome, Score
+from resilopt.models.common.method import Method, MethodOutcome, Score
 from resilopt.models.common.problem import Problem
 from resilopt.models.emergency import model, plan
 from resilopt.models.emergency.inputs import EmergencyInputs, EmergencySamples, read_inputs
@@ -22,7 +22,7 @@ AnyInputs = EmergencyInputs | EmergencySamples
 AnySchedule = CrewAssignment | SampledSchedules
 
 
-def _auto(inputs: AnyInputs, settings: EmergencySettings, run: Run) -> Outcome[Any]:
+def _auto(inputs: AnyInputs, settings: EmergencySettings, run: Run) -> MethodOutcome[Any]:
     return auto.solve(inputs, run) if isinstance(inputs, EmergencyInputs) else samples.solve(inputs, run)
 
 
@@ -62,7 +62,7 @@ class EmergencyRepair(Problem[AnyInputs, EmergencySettings, AnySchedule]):
         inputs = self._inputs
         return auto.greedy(inputs, run) if isinstance(inputs, EmergencyInputs) else samples.greedy(inputs, run)
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Any]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[Any]:
         if isinstance(self._inputs, EmergencyInputs):
             return auto.solve_built(self._inputs, model, run)
         return samples.solve_built(self._inputs, model, run)

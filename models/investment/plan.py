@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from resilopt.data.network.arrays import Flags, Floats
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.investment.inputs import InvestmentInputs
 
 
@@ -34,12 +34,12 @@ class InvestmentPlan:
     appraisal: Appraisal | None = None
 
 
-def unaffordable(inputs: InvestmentInputs) -> Outcome[InvestmentPlan] | None:
+def unaffordable(inputs: InvestmentInputs) -> MethodOutcome[InvestmentPlan] | None:
     """The outcome where the bridges forced in already cost too much."""
     if inputs.affordable(inputs.included, inputs.budget):
         return None
     note = f"The bridges in include cost {inputs.cost @ inputs.included:,.10g}. Raise the budget, or include fewer."
-    return Outcome(None, infeasible=True, notes=[note])
+    return MethodOutcome(None, infeasible=True, notes=[note])
 
 
 def violations(inputs: InvestmentInputs, chosen: Flags) -> list[str]:

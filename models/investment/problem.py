@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
 from resilopt.models.common.limits import DEFAULT_TIME_LIMITS, allowance
-from resilopt.models.common.method import Method, Outcome, Score
+from resilopt.models.common.method import Method, MethodOutcome, Score
 from resilopt.models.common.problem import Problem
 from resilopt.models.common.retrofit_choice import choice_from, choice_in
 from resilopt.models.investment import model
@@ -68,7 +68,7 @@ class Investment(Problem[InvestmentInputs, InvestmentSettings, InvestmentPlan]):
         chosen = search_on(inputs, inputs.relaxed).greedy(inputs.included, allowance(inputs.budget), run)
         return InvestmentPlan(chosen, Appraisal()) if inputs.affordable(chosen, inputs.budget) else None
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[InvestmentPlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[InvestmentPlan]:
         relaxed = relaxations(self._inputs)
         outcome = super()._solve_built(model, run.share(1 - _APPRAISAL_SHARE, silent=bool(relaxed)))
         if (plan := run.world.broadcast(outcome.plan)) is not None:

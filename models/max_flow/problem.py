@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
-from resilopt.models.common.method import Method, Outcome, Score, is_users_model
+from resilopt.models.common.method import Method, MethodOutcome, Score, is_users_model
 from resilopt.models.common.problem import Problem
 from resilopt.models.common.status import beats
 from resilopt.models.max_flow import model, plan, score
@@ -52,7 +52,7 @@ class AllPairsMaxFlow(Problem[MaxFlowInputs, MaxFlowSettings, MaxFlowPlan]):
     def _heuristic_plan(self, run: Run) -> MaxFlowPlan | None:
         return auto.solve(self._inputs, self.settings, run).plan
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[MaxFlowPlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[MaxFlowPlan]:
         outcome = super()._solve_built(model, run)
         if (
             outcome.plan is None

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
 from resilopt.data.io.loading import open_case
-from resilopt.models.common.method import Method, Outcome, Score
+from resilopt.models.common.method import Method, MethodOutcome, Score
 from resilopt.models.common.problem import Problem
 from resilopt.models.common.status import STOPPED_NOTE
 from resilopt.models.protection import model, plan, profile
@@ -30,14 +30,14 @@ ProtectionMethod = Method[ProtectionInputs, ProtectionSettings, ProtectionPlan]
 def _offered(description: str, solve: Solve, *own_settings: str, bisect: bool = False) -> ProtectionMethod:
     """A method that answers all three questions. One that only maximises meets a target by `bisect`."""
 
-    def search(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+    def search(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
         if inputs.settings.all_measures:
             return all_measures(inputs, run, partial(explicit.with_fallback, solve))
         if bisect and inputs.settings.target is not None:
             return least_limit(inputs, run, solve)
         return explicit.with_fallback(solve, inputs, run)
 
-    def answer(inputs: ProtectionInputs, settings: ProtectionSettings, run: Run) -> Outcome[ProtectionPlan]:
+    def answer(inputs: ProtectionInputs, settings: ProtectionSettings, run: Run) -> MethodOutcome[ProtectionPlan]:
         """Scoring the plan solves every scenario again, so the search leaves time for that: up to half of it."""
         if settings.time_limit is None:
             return search(inputs, run)
@@ -131,7 +131,7 @@ class InfrastructureProtection(Problem[ProtectionInputs, ProtectionSettings, Pro
             return plan.worst_hit_first(inputs, inputs.budget)
         return TargetRequirement(inputs, run).first_answer()[1].plan
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[ProtectionPlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[ProtectionPlan]:
         return explicit.solve_built(self._inputs, model, run)
 
     def _plan_in(self, model: pyo.ConcreteModel) -> ProtectionPlan:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.plan import ProtectionPlan, no_action
 from resilopt.models.protection.recourse import ResponsePrograms, response_limits
@@ -31,20 +31,20 @@ class TargetRequirement:
             served, slope = self._served(plan, amount)
         return amount
 
-    def first_answer(self) -> tuple[float, Outcome[ProtectionPlan]]:
+    def first_answer(self) -> tuple[float, MethodOutcome[ProtectionPlan]]:
         """The better of taking no action and taking all, with what it needs. Infeasible if no money would do."""
         inputs, everything = self._inputs, ProtectionPlan(*self._inputs.useful)
-        amount, outcome = self.of(no_action(inputs)), Outcome(no_action(inputs), fallback="no-action")
+        amount, outcome = self.of(no_action(inputs)), MethodOutcome(no_action(inputs), fallback="no-action")
         if not self._of_period and everything.cost(inputs) < amount and (needed := self.of(everything)) < amount:
-            amount, outcome = needed, Outcome(everything, fallback="every-action")
+            amount, outcome = needed, MethodOutcome(everything, fallback="every-action")
         if amount < math.inf:
             return amount, outcome
         most = inputs.combined(self._programs.answer(response_limits(inputs, everything, math.inf), self._run).served)
         if most >= (inputs.settings.target or 0.0) - _REACHED:
-            return amount, Outcome(None)
+            return amount, MethodOutcome(None)
         limits = "budget and period" if self._of_period else "budget"
         note = f"At any {limits}, {inputs.settings.measure} is at most {most:.6g}. Lower the target, or allow more."
-        return amount, Outcome(None, infeasible=True, notes=[note])
+        return amount, MethodOutcome(None, infeasible=True, notes=[note])
 
     def _served(self, plan: ProtectionPlan, amount: float) -> tuple[float, float]:
         """The criterion's share with this much of the limit sought, and its slope."""

@@ -9,7 +9,7 @@ from resilopt.data.case.columns import Column, Table
 from resilopt.data.case.reader import Reader
 from resilopt.data.case.schema import BRIDGES
 from resilopt.data.metrics.pathways import pathways_of
-from resilopt.models.common.method import Method, Outcome, Score, lazily
+from resilopt.models.common.method import Method, MethodOutcome, Score, lazily
 from resilopt.models.common.problem import Problem
 from resilopt.models.recovery import damage_samples, model, plan, score
 from resilopt.models.recovery.inputs import RecoveryInputs, read_inputs
@@ -31,11 +31,11 @@ _SWARM = ("population", "generations", "stall", *_SAMPLING)
 _BREEDING = ("population", "generations", "crossover_rate", "mutation_rate")
 
 
-def _by_priority(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
-    return Outcome(plan.by_priority(inputs, settings.order, "order"))
+def _by_priority(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
+    return MethodOutcome(plan.by_priority(inputs, settings.order, "order"))
 
 
-def _by_schedule(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
+def _by_schedule(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
     if settings.damage == "samples":
         raise UsageError(
             "The table schedule is for the observed damage. Drop damage = samples, or use method priority."
@@ -45,7 +45,7 @@ def _by_schedule(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -
     given = plan.plan_from(inputs, table)
     if broken := list(score.violations(inputs, given)):
         raise UsageError("\n".join(["The table schedule breaks limits. Change its starts, or the limits.", *broken]))
-    return Outcome(given, notes=reader.warnings)
+    return MethodOutcome(given, notes=reader.warnings)
 
 
 class Recovery(Problem[RecoveryInputs, RecoverySettings, AnyPlan]):
@@ -115,7 +115,7 @@ class Recovery(Problem[RecoveryInputs, RecoverySettings, AnyPlan]):
     def _build(self) -> pyo.ConcreteModel:
         return model.build(self._inputs)
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[Any]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[Any]:
         inputs = self._inputs
         return on_root(
             inputs, run, lambda run: extensive.solve(inputs, model, before_scoring(inputs, self.settings, run))

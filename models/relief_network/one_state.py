@@ -9,7 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from resilopt.data.network.arrays import Flags
-from resilopt.models.common.method import Outcome, Score
+from resilopt.models.common.method import MethodOutcome, Score
 from resilopt.models.common.names import named_positions
 from resilopt.models.relief_network import design_model
 from resilopt.models.relief_network.designs import SolvedDesigns
@@ -27,16 +27,16 @@ class OneState:
         penalty = self._penalty if self._settings.service == "partial" else None
         return design_model.build(self._needs, self._settings, self._failed, penalty)
 
-    def solve(self, run: Run) -> Outcome[Flags]:
+    def solve(self, run: Run) -> MethodOutcome[Flags]:
         with run.building():
             model = self.build()
         # Beside a penalty, the usual gap could hide whole roads.
         step = run.within(gap=0.0) if self._settings.service == "partial" else run
         if (solution := solve_model(model, step, report=True)).status != Status.INFEASIBLE:
-            return Outcome(self.plan_in(model) if solution.found else None, solution.bound)
+            return MethodOutcome(self.plan_in(model) if solution.found else None, solution.bound)
         cut_off = listing([self._needs.pairs[pair].label for pair in self._needs.cut_off(self._failed)])
         notes = [f"Too few routes are left for {cut_off}."] * bool(cut_off)
-        return Outcome(
+        return MethodOutcome(
             None, infeasible=True, notes=[*notes, "To meet the needs that can be met, set service = partial."]
         )
 

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
 from resilopt.data.network.arrays import Flags
-from resilopt.models.common.method import Method, Outcome, Score
+from resilopt.models.common.method import Method, MethodOutcome, Score
 from resilopt.models.common.problem import Problem
 from resilopt.models.common.retrofit_choice import choice_from, choice_in
 from resilopt.models.relief_network import model
@@ -25,11 +25,11 @@ def _one_state(inputs: ReliefInputs) -> OneState | None:
     return OneState(inputs, inputs.needs) if named and inputs.needs else None
 
 
-def _auto(inputs: ReliefInputs, settings: ReliefSettings, run: Run) -> Outcome[Any]:
+def _auto(inputs: ReliefInputs, settings: ReliefSettings, run: Run) -> MethodOutcome[Any]:
     return state.solve(run) if (state := _one_state(inputs)) else auto.solve(inputs, run)
 
 
-def _extensive(inputs: ReliefInputs, settings: ReliefSettings, run: Run) -> Outcome[Any]:
+def _extensive(inputs: ReliefInputs, settings: ReliefSettings, run: Run) -> MethodOutcome[Any]:
     return state.solve(run) if (state := _one_state(inputs)) else extensive.solve(inputs, run)
 
 

@@ -4,16 +4,16 @@ from itertools import compress
 
 from resilopt.data.network.arrays import Flags
 from resilopt.models.common.limits import affordable
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.retrofit.inputs import RetrofitInputs
 
 
-def unaffordable(inputs: RetrofitInputs) -> Outcome[Flags] | None:
+def unaffordable(inputs: RetrofitInputs) -> MethodOutcome[Flags] | None:
     """The outcome where the bridges forced in already cost too much."""
     if affordable(inputs.cost, inputs.included, inputs.budget):
         return None
     note = f"The bridges in include cost {inputs.cost @ inputs.included:,.10g}. Raise the budget, or include fewer."
-    return Outcome(None, infeasible=True, notes=[note])
+    return MethodOutcome(None, infeasible=True, notes=[note])
 
 
 def names(inputs: RetrofitInputs, flags: Flags) -> list[str]:

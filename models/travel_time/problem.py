@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from resilopt.data.case.reader import Reader
-from resilopt.models.common.method import Method, Outcome, Score, lazily
+from resilopt.models.common.method import Method, MethodOutcome, Score, lazily
 from resilopt.models.common.problem import Problem
 from resilopt.models.travel_time import actions, given_plan, model, score
 from resilopt.models.travel_time.inputs import TravelTimeInputs, read_inputs
@@ -49,7 +49,7 @@ class TravelTimeResilience(Problem[TravelTimeInputs, TravelTimeSettings, TravelT
     def _build(self) -> pyo.ConcreteModel:
         return model.build(self._inputs)
 
-    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> Outcome[TravelTimePlan]:
+    def _solve_built(self, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[TravelTimePlan]:
         return extensive.solve_edited(self._inputs, model, run)
 
     def _plan_in(self, model: pyo.ConcreteModel) -> TravelTimePlan:

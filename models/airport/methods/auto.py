@@ -14,11 +14,11 @@ from resilopt.models.airport.plan import AirportPlan
 from resilopt.models.airport.recourse_table import RecourseTable, recourse_tables, respond, without_waste
 from resilopt.models.airport.settings import AirportSettings
 from resilopt.models.airport.tuning import TUNING
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers import Run
 
 
-def solve(airport: Airport, settings: AirportSettings, run: Run) -> Outcome[AirportPlan]:
+def solve(airport: Airport, settings: AirportSettings, run: Run) -> MethodOutcome[AirportPlan]:
     tables = recourse_tables(airport, run.share(TUNING.tables_share, silent=True))
     complete = all(table.complete for table in tables)
     added, bound = np.zeros_like(airport.resources.owned), airport.resilience([table.limit for table in tables])
@@ -39,7 +39,7 @@ def solve(airport: Airport, settings: AirportSettings, run: Run) -> Outcome[Airp
             bound = result.bound
     note = "Time ran out before the best repairs of every scenario were known. A longer time_limit may improve them."
     plan = respond(airport, tables, added)._replace(seconds_left=run.remaining)
-    return Outcome(plan, bound, notes=[] if complete else [note])
+    return MethodOutcome(plan, bound, notes=[] if complete else [note])
 
 
 class PurchaseMaster:

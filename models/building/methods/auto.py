@@ -18,11 +18,11 @@ from resilopt.models.building.stranded import explained, hopeless
 from resilopt.models.building.tuning import TUNING
 from resilopt.models.common.front import FrontPoint, sweep_budgets
 from resilopt.models.common.limits import affordable, allowance
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers import Run
 
 
-def solve(inputs: BuildingInputs, settings: BuildingSettings, run: Run) -> Outcome[BuildingPlan]:
+def solve(inputs: BuildingInputs, settings: BuildingSettings, run: Run) -> MethodOutcome[BuildingPlan]:
     budget = inputs.budget
     if outcome := hopeless(inputs):
         return outcome
@@ -55,9 +55,9 @@ def _routings(inputs: BuildingInputs, available: Flags, run: Run) -> tuple[Routi
     return tuple(spread(run.world, lambda scenario: improved_routing(scenario, available, run), inputs.scenarios))
 
 
-def _best_design(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[BuildingPlan]:
+def _best_design(inputs: BuildingInputs, budget: float, run: Run) -> MethodOutcome[BuildingPlan]:
     method = user_equilibrium if inputs.settings.behaviour == "ue" else design
-    outcome: Outcome[BuildingPlan] = method.solve(inputs, budget, run)
+    outcome: MethodOutcome[BuildingPlan] = method.solve(inputs, budget, run)
     return outcome
 
 

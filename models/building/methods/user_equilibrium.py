@@ -12,11 +12,11 @@ from resilopt.models.building.methods.master import DesignSearch, RiskEstimate
 from resilopt.models.building.plan import BuildingPlan
 from resilopt.models.building.scenario import BuildingScenario
 from resilopt.models.common.limits import allowance
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers import Run
 
 
-def solve(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[BuildingPlan]:
+def solve(inputs: BuildingInputs, budget: float, run: Run) -> MethodOutcome[BuildingPlan]:
     """If all refuges' risks fell by d, so would every potential; so a refuge relieves by at most its shadow price."""
 
     @cache
@@ -31,8 +31,8 @@ def solve(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[BuildingPl
     candidates = [built for built in (found.built, start) if built is not None]
     risks = [risk_of(inputs, built, run) for built in candidates]
     if min(risks) == np.inf:
-        return Outcome(None, found.bound, infeasible=found.infeasible)
-    return Outcome(
+        return MethodOutcome(None, found.bound, infeasible=found.infeasible)
+    return MethodOutcome(
         BuildingPlan(_without_waste(inputs, candidates[int(np.argmin(risks))], min(risks), run)), found.bound
     )
 

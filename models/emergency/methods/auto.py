@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from resilopt.models.common.limits import allowance
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.emergency.inputs import EmergencyInputs
 from resilopt.models.emergency.methods.bound import earliest_finish
 from resilopt.models.emergency.model import build
@@ -31,7 +31,7 @@ class EmergencyTuning:
 _TUNING = EmergencyTuning()
 
 
-def solve(inputs: EmergencyInputs, run: Run) -> Outcome[CrewAssignment]:
+def solve(inputs: EmergencyInputs, run: Run) -> MethodOutcome[CrewAssignment]:
     return improved(inputs, first_outcome(inputs, run), run)
 
 
@@ -39,15 +39,15 @@ def greedy(inputs: EmergencyInputs, run: Run) -> CrewAssignment:
     return balanced(inputs, without_spares(inputs, urgent_first(inputs, range(len(inputs.closed))), run), run)
 
 
-def first_outcome(inputs: EmergencyInputs, run: Run) -> Outcome[CrewAssignment]:
+def first_outcome(inputs: EmergencyInputs, run: Run) -> MethodOutcome[CrewAssignment]:
     """A schedule and a bound without any solver."""
     bound = earliest_finish(inputs, run.share(_TUNING.bound_share))
     schedule = greedy(inputs, run.share(_TUNING.greedy_share))
     run.record(expected_finish(inputs, schedule), bound)
-    return Outcome(schedule, bound)
+    return MethodOutcome(schedule, bound)
 
 
-def improved(inputs: EmergencyInputs, first: Outcome[CrewAssignment], run: Run) -> Outcome[CrewAssignment]:
+def improved(inputs: EmergencyInputs, first: MethodOutcome[CrewAssignment], run: Run) -> MethodOutcome[CrewAssignment]:
     """Solve the model from the first schedule."""
     if not inputs.groups or run.stopped or first.plan is None:
         return first
@@ -74,12 +74,12 @@ def improved(inputs: EmergencyInputs, first: Outcome[CrewAssignment], run: Run) 
     best = int(np.argmax(finishes <= allowance(finishes.min())))
     # A solver's bound that a known schedule beats is wrong.
     proven = solution.bound is not None and solution.bound <= finishes[best] * (1 + 1e-6)
-    return Outcome(plans[best], max(first.bound or 0.0, solution.bound or 0.0) if proven else first.bound)
+    return MethodOutcome(plans[best], max(first.bound or 0.0, solution.bound or 0.0) if proven else first.bound)
 
 
-def solve_built(inputs: EmergencyInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[CrewAssignment]:
+def solve_built(inputs: EmergencyInputs, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[CrewAssignment]:
     best = solve_blocks(model, [(inputs, model)], run)
-    return Outcome(plan_in(inputs, model) if best.found else None, best.bound, best.status == Status.INFEASIBLE)
+    return MethodOutcome(plan_in(inputs, model) if best.found else None, best.bound, best.status == Status.INFEASIBLE)
 
 
 def solve_blocks(model: pyo.ConcreteModel, states: Sequence[tuple[EmergencyInputs, pyo.Block]], run: Run) -> Solution:

@@ -4,35 +4,35 @@ from collections.abc import Iterable
 
 import pyomo.environ as pyo
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.emergency.inputs import EmergencyInputs, EmergencySamples
 from resilopt.models.emergency.methods import auto
 from resilopt.models.emergency.plan import SampledSchedules, plan_in
 from resilopt.models.emergency.schedule import CrewAssignment, expected_finish
 from resilopt.solvers import Run, Status
 
-Outcomes = dict[EmergencyInputs, Outcome[CrewAssignment]]
+Outcomes = dict[EmergencyInputs, MethodOutcome[CrewAssignment]]
 
 
-def solve(inputs: EmergencySamples, run: Run) -> Outcome[SampledSchedules]:
+def solve(inputs: EmergencySamples, run: Run) -> MethodOutcome[SampledSchedules]:
     found = _solved((*inputs.after, *inputs.before), run)
     bound = inputs.samples.probability @ [found[state].bound or 0.0 for state in inputs.after]
     plan = SampledSchedules(_schedules(found, inputs.after), _schedules(found, inputs.before))
-    return Outcome(plan, float(bound), notes=_unproven_before(inputs, found, run))
+    return MethodOutcome(plan, float(bound), notes=_unproven_before(inputs, found, run))
 
 
-def solve_built(inputs: EmergencySamples, model: pyo.ConcreteModel, run: Run) -> Outcome[SampledSchedules]:
+def solve_built(inputs: EmergencySamples, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[SampledSchedules]:
     """The model holds the damage with the retrofits. The figures without them come from the default method."""
     states, compares = list(zip(inputs.after, model.sample.values(), strict=True)), inputs.retrofitted.any()
     best = auto.solve_blocks(model, states, run.share(3 / 4 if compares else 1))
     if not best.found:
-        return Outcome(None, best.bound, infeasible=best.status == Status.INFEASIBLE)
+        return MethodOutcome(None, best.bound, infeasible=best.status == Status.INFEASIBLE)
     after = tuple(plan_in(*state) for state in states)
     if not compares:
-        return Outcome(SampledSchedules(after, after), best.bound)
+        return MethodOutcome(SampledSchedules(after, after), best.bound)
     found = _solved(inputs.before, run)
     plan = SampledSchedules(after, _schedules(found, inputs.before))
-    return Outcome(plan, best.bound, notes=_unproven_before(inputs, found, run))
+    return MethodOutcome(plan, best.bound, notes=_unproven_before(inputs, found, run))
 
 
 def greedy(inputs: EmergencySamples, run: Run) -> SampledSchedules:
@@ -48,7 +48,7 @@ def _solved(states: Iterable[EmergencyInputs], run: Run) -> Outcomes:
     return found
 
 
-def _proven(state: EmergencyInputs, outcome: Outcome[CrewAssignment], run: Run) -> bool:
+def _proven(state: EmergencyInputs, outcome: MethodOutcome[CrewAssignment], run: Run) -> bool:
     return outcome.plan is not None and expected_finish(state, outcome.plan) * (1 - run.gap - 1e-9) <= (
         outcome.bound or 0
     )

@@ -6,7 +6,7 @@ time for some exact evaluations, they then run again on the exact loss.
 
 import numpy as np
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.investment.appraisal import Appraiser
 from resilopt.models.investment.inputs import InvestmentInputs
 from resilopt.models.investment.methods.incumbent import InvestmentSearch
@@ -16,7 +16,7 @@ from resilopt.models.investment.settings import InvestmentSettings
 from resilopt.solvers import Run, UsageError
 
 
-def solve(inputs: InvestmentInputs, settings: InvestmentSettings, run: Run) -> Outcome[InvestmentPlan]:
+def solve(inputs: InvestmentInputs, settings: InvestmentSettings, run: Run) -> MethodOutcome[InvestmentPlan]:
     """The plan is always scored exactly, even if that alone takes longer than the time limit."""
     if refusal := unaffordable(inputs):
         return refusal
@@ -41,7 +41,7 @@ def solve(inputs: InvestmentInputs, settings: InvestmentSettings, run: Run) -> O
         run = Run(time_limit=allowed, seed=run.seed, world=run.world)
     with run.catching_interrupts():
         appraisal = search.appraise(appraiser, run)
-    return Outcome(InvestmentPlan(search.chosen, appraisal), search.bound, notes=notes)
+    return MethodOutcome(InvestmentPlan(search.chosen, appraisal), search.bound, notes=notes)
 
 
 def _scoring_takes(seconds: float) -> str:

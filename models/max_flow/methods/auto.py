@@ -3,23 +3,23 @@
 import numpy as np
 
 from resilopt.data.metrics.apmf import link_capacities
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.max_flow.inputs import MaxFlowInputs
 from resilopt.models.max_flow.plan import MaxFlowPlan
 from resilopt.models.max_flow.settings import MaxFlowSettings
 from resilopt.solvers import Run
 
 
-def solve(inputs: MaxFlowInputs, settings: MaxFlowSettings, run: Run) -> Outcome[MaxFlowPlan]:
+def solve(inputs: MaxFlowInputs, settings: MaxFlowSettings, run: Run) -> MethodOutcome[MaxFlowPlan]:
     network, capacity, whole = inputs.network, inputs.capacity, link_capacities(inputs.road)
     if inputs.pair:
-        return Outcome(MaxFlowPlan(capacity), float(network.between(*inputs.pair, capacity)[1] @ capacity))
+        return MethodOutcome(MaxFlowPlan(capacity), float(network.between(*inputs.pair, capacity)[1] @ capacity))
     if (cuts := network.cuts_unless(lambda: run.stopped, capacity, by_pair=inputs.lists_pairs)) is None:
         note = "Not every pair's flow was found. Allow more time, count fewer nodes, or ask for one pair."
-        return Outcome(None, _bound_by_ends(inputs), notes=[note])
+        return MethodOutcome(None, _bound_by_ends(inputs), notes=[note])
     intact = cuts if np.array_equal(whole, capacity) else network.cuts_unless(lambda: run.stopped, whole)
     plan = MaxFlowPlan(capacity, cuts, None if intact is None else float(np.nansum(intact.per_node)))
-    return Outcome(plan, float(cuts.link_pairs @ capacity))
+    return MethodOutcome(plan, float(cuts.link_pairs @ capacity))
 
 
 def _bound_by_ends(inputs: MaxFlowInputs) -> float:

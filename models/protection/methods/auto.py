@@ -8,7 +8,7 @@ import numpy as np
 
 from resilopt.data.network.arrays import Floats
 from resilopt.decomposition.branch_and_bound import NodeQueue
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.methods.envelope import free_prices, tier_count
 from resilopt.models.protection.methods.nodes import NOISE, STOCK, LevelNode, NodeBounder
@@ -35,7 +35,7 @@ class LevelSearchTuning:
 _TUNING = LevelSearchTuning()
 
 
-def solve(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def solve(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     search = LevelSearch(inputs)
     if inputs.settings.target is None:
         return search.no_worse_than_the_rule(inputs, run)
@@ -53,7 +53,7 @@ class LevelSearch:
         self._target = inputs.settings.target
         self._prices, self._value = free_prices(inputs), 0.0
 
-    def no_worse_than_the_rule(self, inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+    def no_worse_than_the_rule(self, inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
         """A search that is stopped early may not have beaten the usual rule. On a tie its own plan is kept."""
         rule = worst_hit_first(inputs, inputs.budget)
         try:
@@ -63,7 +63,7 @@ class LevelSearch:
         found = self.best(inputs, run)
         return replace(found, plan=rule) if value > self._value + NOISE else found
 
-    def best(self, inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+    def best(self, inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
         floor, enough = (0.0, np.inf) if self._target is None else (self._target - 2 * PROOF_MARGIN, self._target)
         bounder = NodeBounder(inputs, self._exact, self._relaxed, floor, run)
         none, every = np.zeros_like(inputs.useful), (inputs.useful > 0).astype(float)
@@ -86,7 +86,7 @@ class LevelSearch:
                 break
             node = bounder.bounded(queue.pop(), run.gap)
         self._value = bounder.value
-        return Outcome(bounder.plan, queue.proven_bound(bounder.value))
+        return MethodOutcome(bounder.plan, queue.proven_bound(bounder.value))
 
     def _lightened(self, node: LevelNode, waiting: int) -> LevelNode:
         """In a long search, nodes share the root's cuts, so that memory stays bounded."""

@@ -11,7 +11,7 @@ from resilopt import decomposition
 from resilopt.data.network.arrays import Floats
 from resilopt.decomposition.reformulations import spatial_branch_and_bound
 from resilopt.decomposition.result import StochasticResult
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.protection import model
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.methods.target import Solve
@@ -26,26 +26,26 @@ _RELAXED = "The plan is that of McCormick's relaxation, and is valued on the tru
 _TOO_LARGE = "The explicit model cannot be built and solved within the time limit. Allow more time, or use method auto."
 
 
-def solve_built(inputs: ProtectionInputs, built: pyo.ConcreteModel, run: Run) -> Outcome[ProtectionPlan]:
+def solve_built(inputs: ProtectionInputs, built: pyo.ConcreteModel, run: Run) -> MethodOutcome[ProtectionPlan]:
     """HiGHS takes no products, so the bilinear model goes to spatial branch and bound."""
     if built.doc == model.BILINEAR and run.solver == "highs":
         solution = spatial_branch_and_bound(built, run, branch_on=built.resources.values(), report=True)
     else:
         solution = solve_model(built, run, report=built.doc != model.RELAXED)
     if not solution.found:
-        return Outcome(None, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
+        return MethodOutcome(None, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
     plan = plan_in(inputs, built)
     if inputs.settings.target is not None and TargetRequirement(inputs, run).of(plan) == math.inf:
-        return Outcome(None, solution.bound, notes=["The relaxation's plan misses the target. Use method auto."])
-    return Outcome(plan, solution.bound, notes=[_RELAXED] if built.doc == model.RELAXED else [])
+        return MethodOutcome(None, solution.bound, notes=["The relaxation's plan misses the target. Use method auto."])
+    return MethodOutcome(plan, solution.bound, notes=[_RELAXED] if built.doc == model.RELAXED else [])
 
 
-def with_fallback(solve: Solve, inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def with_fallback(solve: Solve, inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     """The method's outcome, the same on every rank. If it has no plan, a plain one stands in, under its own name."""
     try:
         found = solve(inputs, run)
     except Stopped:
-        found = Outcome(None)
+        found = MethodOutcome(None)
     if (found := run.world.broadcast(found)).plan is not None:
         return found
     if inputs.settings.target is None:
@@ -56,14 +56,14 @@ def with_fallback(solve: Solve, inputs: ProtectionInputs, run: Run) -> Outcome[P
     return found if plain.plan is None else replace(plain, bound=found.bound, notes=found.notes)
 
 
-def extensive(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def extensive(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     """Gives up early on a model whose setup would overrun the time limit."""
     try:
         with run.share(1 / (1 + _setup_multiple(inputs))).building():
             built = model.build(inputs)
     except Stopped:
-        return Outcome(None, notes=[] if run.interrupted else [_TOO_LARGE])
-    return Outcome(None) if run.stopped else solve_built(inputs, built, run)
+        return MethodOutcome(None, notes=[] if run.interrupted else [_TOO_LARGE])
+    return MethodOutcome(None) if run.stopped else solve_built(inputs, built, run)
 
 
 def _setup_multiple(inputs: ProtectionInputs) -> float:
@@ -73,12 +73,12 @@ def _setup_multiple(inputs: ProtectionInputs) -> float:
     return 3 if inputs.settings.segments == 1 else 8
 
 
-def mccormick(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def mccormick(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     """The bound is the point here, so a piecewise relaxation is solved closely."""
     return extensive(inputs, run.within(gap=run.gap / 100))
 
 
-def l_shaped(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def l_shaped(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     # A relaxed plan's value is not a true one, so is kept out of the run's history.
     step = run if inputs.relaxation_is_exact else run.within(gap=run.gap / 10, silent=True)
     outcome = _outcome(inputs, decomposition.l_shaped(model.program(inputs, relaxed=True), run=step))
@@ -89,18 +89,18 @@ def l_shaped(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
     )
 
 
-def generalized_benders(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def generalized_benders(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     program = model.program(inputs, relaxed=False)
     return _outcome(inputs, decomposition.generalized_benders(program, starts=inputs.settings.starts, run=run))
 
 
-def progressive_hedging(inputs: ProtectionInputs, run: Run) -> Outcome[ProtectionPlan]:
+def progressive_hedging(inputs: ProtectionInputs, run: Run) -> MethodOutcome[ProtectionPlan]:
     """Hedges the relaxed scenarios, which gives the bound, and then the exact ones with the stock levels rounded.
 
     A link's gain is mostly convex in its stock, so the best plans tend to stock it fully or not at all.
     """
 
-    def hedged(step: Run, stock: Floats | None = None) -> Outcome[ProtectionPlan]:
+    def hedged(step: Run, stock: Floats | None = None) -> MethodOutcome[ProtectionPlan]:
         program, iterations = model.program(inputs, relaxed=True, stock=stock), inputs.settings.iterations
         return _outcome(inputs, decomposition.progressive_hedging(program, iterations=iterations, run=step))
 
@@ -121,10 +121,12 @@ def progressive_hedging(inputs: ProtectionInputs, run: Run) -> Outcome[Protectio
     return replace(relaxed, plan=exact.plan)
 
 
-def _outcome(inputs: ProtectionInputs, result: StochasticResult) -> Outcome[ProtectionPlan]:
+def _outcome(inputs: ProtectionInputs, result: StochasticResult) -> MethodOutcome[ProtectionPlan]:
     if result.objective is None:
-        return Outcome(None, result.bound, notes=result.notes)
-    return Outcome(_plan_of(inputs, _first_stage_names(inputs), result.first_stage), result.bound, notes=result.notes)
+        return MethodOutcome(None, result.bound, notes=result.notes)
+    return MethodOutcome(
+        _plan_of(inputs, _first_stage_names(inputs), result.first_stage), result.bound, notes=result.notes
+    )
 
 
 def _first_stage_names(inputs: ProtectionInputs) -> list[list[str]]:

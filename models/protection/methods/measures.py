@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.common.status import status_and_bound
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.methods.target import Solve
@@ -19,10 +19,10 @@ _ORDER: tuple[Measure, ...] = ("coping", "robustness", "recovery", "flexibility"
 _COLUMNS = ["measure", "value", "bound", "gap", "status", *(f"{action}_cost" for action in LEVELS), "method"]
 
 
-def all_measures(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[ProtectionPlan]:
+def all_measures(inputs: ProtectionInputs, run: Run, solve: Solve) -> MethodOutcome[ProtectionPlan]:
     """The outcome of the inputs' own measure, with the table of all. `solve` always has a plan."""
     own = "robustness" if inputs.settings.measure == "preparedness" else inputs.settings.measure
-    found: dict[Measure, Outcome[ProtectionPlan]] = {}
+    found: dict[Measure, MethodOutcome[ProtectionPlan]] = {}
     rows: dict[Measure, tuple[object, ...]] = {}
     for measure, share in run.split(_ORDER):
         variant = inputs.varied(measure=measure)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.protection.inputs import ProtectionInputs
 from resilopt.models.protection.plan import ProtectionPlan
 from resilopt.models.protection.requirement import TargetRequirement
 from resilopt.solvers import Run
 
-Solve = Callable[[ProtectionInputs, Run], Outcome[ProtectionPlan]]
+Solve = Callable[[ProtectionInputs, Run], MethodOutcome[ProtectionPlan]]
 
 PROOF_MARGIN = 1e-6  # a bound proves the target out of reach only if it misses it by more than a solver's tolerance
 
@@ -28,7 +28,7 @@ class BisectionTuning:
 _TUNING = BisectionTuning()
 
 
-def least_limit(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[ProtectionPlan]:
+def least_limit(inputs: ProtectionInputs, run: Run, solve: Solve) -> MethodOutcome[ProtectionPlan]:
     """Bisection. A plan that reaches the target lowers the upper bound; a bound that misses it raises the lower."""
     key, requirement = inputs.settings.minimize, TargetRequirement(inputs, run)
     upper, best = requirement.first_answer()
@@ -48,11 +48,11 @@ def least_limit(inputs: ProtectionInputs, run: Run, solve: Solve) -> Outcome[Pro
         if found.bound is not None and found.bound < (inputs.settings.target or 0.0) - PROOF_MARGIN:
             if upper == math.inf and amount == inputs.period:
                 note = "With this budget no period, however long, reaches the target. Raise the budget."
-                return Outcome(None, infeasible=True, notes=[note])
+                return MethodOutcome(None, infeasible=True, notes=[note])
             lower = amount
             continue
         if found.plan is not None and (needed := requirement.of(found.plan)) < upper:
-            upper, best = needed, Outcome(found.plan)
+            upper, best = needed, MethodOutcome(found.plan)
         unsettled.append(amount * (1 + _TUNING.finest / 4))
     return replace(best, bound=lower, fallback=best.fallback if upper > 0 else None)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from resilopt.data.network.arrays import Ints
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.measures import LOSS, SRT, TRT, column_of
 from resilopt.models.recovery.methods.bounds import loss_bound_from
@@ -30,7 +30,7 @@ from resilopt.solvers.run import Stopped
 _PATHWAY_SECONDS = 1e-8  # per pair of counted nodes and link
 
 
-def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
+def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
     search = new_search(inputs, run)
     too_slow = search.list_effort > TUNING.most / 4
     if too_slow and search.goal.kind != TRT and inputs.jobs.free:
@@ -61,12 +61,12 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         bound = lower_bound(search, run.share(1 / parts), effort)
     plan = RecoveryPlan.of(search.jobs, search.priority_list)
     if not settings.front_points:
-        return Outcome(plan, bound)
+        return MethodOutcome(plan, bound)
     if search.jobs.may_wait:
         search = new_search(inputs, run)
         search.priority_list = plan.priority_list
     front = [*_front(search, settings.front_points, effort, run), (plan.priority_list, False)]
-    return Outcome(plan, bound, tables={"front": front_table(inputs, front)})
+    return MethodOutcome(plan, bound, tables={"front": front_table(inputs, front)})
 
 
 def best_plan(inputs: RecoveryInputs, run: Run, most_effort: float = math.inf) -> RecoveryPlan:
@@ -99,7 +99,7 @@ def _start_from_shortest_paths(inputs: RecoveryInputs, search: OrderSearch) -> N
         search.priority_list, search.value = plan.priority_list, math.inf
 
 
-def _without_search(inputs: RecoveryInputs, run: Run) -> Outcome[RecoveryPlan]:
+def _without_search(inputs: RecoveryInputs, run: Run) -> MethodOutcome[RecoveryPlan]:
     """The links that limit the most flow at five stages of an even recovery, per unit of work, come first."""
     jobs, service, settings = inputs.jobs, inputs.service, inputs.settings
     cuts = [service.cut(np.full(len(inputs.ids), stage)) for stage in np.linspace(0.1, 0.9, 5)]
@@ -111,7 +111,7 @@ def _without_search(inputs: RecoveryInputs, run: Run) -> Outcome[RecoveryPlan]:
     )
     unmet = [f"The setting {key} needs the search." for key in ("front_points", "per_sample") if getattr(settings, key)]
     bound = loss_bound_from(cuts, jobs, service, plan.finish, run) if bounded else None
-    return Outcome(plan, bound, notes=[note, *unmet])
+    return MethodOutcome(plan, bound, notes=[note, *unmet])
 
 
 def _front(search: OrderSearch, points: int, effort: float, run: Run) -> Iterator[tuple[Ints, bool]]:
@@ -137,7 +137,7 @@ def _front(search: OrderSearch, points: int, effort: float, run: Run) -> Iterato
             deadline = min(deadline, soonest + (end - soonest) * (left - 1) / left)
 
 
-def _best_on_average(inputs: RecoveryInputs, search: OrderSearch, run: Run) -> Outcome[RecoveryPlan]:
+def _best_on_average(inputs: RecoveryInputs, search: OrderSearch, run: Run) -> MethodOutcome[RecoveryPlan]:
     """Start from the best order at the mean repair times, and anneal it on all samples at once."""
     settings = inputs.settings
     effort, search.run = effort_for(search, settings), run.share(1 / (1 + settings.per_sample))
@@ -152,12 +152,12 @@ def _best_on_average(inputs: RecoveryInputs, search: OrderSearch, run: Run) -> O
     improve_lists(search, effort)
     plan = RecoveryPlan.of(inputs.jobs, search.priority_list)
     if not settings.per_sample:
-        return Outcome(plan)
+        return MethodOutcome(plan)
     table = pd.DataFrame(_each_sample(inputs, search.priority_list, effort / settings.samples, run))
     # No single order beats hindsight, so the samples' bounds bound its mean too.
     bound = None if table["bound"].isna().any() else float(table["bound"].mean())
     summary = {"mean_with_hindsight": table[column_of(settings.objective)].mean()}
-    return Outcome(plan, bound, summary=summary, tables={"per_sample": table})
+    return MethodOutcome(plan, bound, summary=summary, tables={"per_sample": table})
 
 
 def _each_sample(inputs: RecoveryInputs, start: Ints, effort: float, run: Run) -> Iterator[dict[str, object]]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.recovery.damage_samples import Damage, SamplePlan, SamplePlans, damages
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.methods.auto import find_tipw_plan
@@ -16,16 +16,16 @@ from resilopt.solvers import Run
 from resilopt.solvers.mpi import World, working_alone
 
 T = TypeVar("T")
-Solve = Callable[[RecoveryInputs, RecoverySettings, Run], Outcome[RecoveryPlan]]
+Solve = Callable[[RecoveryInputs, RecoverySettings, Run], MethodOutcome[RecoveryPlan]]
 
 _TIPW_SHARE, _MOST_SCORING_SHARE = 0.35, 0.5  # of the time left
 
 
-def driven(method: Solve) -> Callable[[RecoveryInputs, RecoverySettings, Run], Outcome[Any]]:
+def driven(method: Solve) -> Callable[[RecoveryInputs, RecoverySettings, Run], MethodOutcome[Any]]:
     """The method, for any metric and for observed or sampled damage."""
 
-    def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[Any]:
-        def work(run: Run) -> Outcome[Any]:
+    def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[Any]:
+        def work(run: Run) -> MethodOutcome[Any]:
             if inputs.sampled_damage and settings.method != "extensive":  # which refuses them
                 return _each_damage(method, inputs, settings, run)
             return method(inputs, settings, before_scoring(inputs, settings, run))
@@ -61,7 +61,9 @@ def before_scoring(inputs: RecoveryInputs, settings: RecoverySettings, run: Run)
     return run
 
 
-def _each_damage(method: Solve, inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[SamplePlans]:
+def _each_damage(
+    method: Solve, inputs: RecoveryInputs, settings: RecoverySettings, run: Run
+) -> MethodOutcome[SamplePlans]:
     """Samples with the same damage share a plan. The mean of their bounds bounds the mean."""
     assert inputs.sampled_damage is not None
     columns, answers = damages(inputs), dict[Damage, tuple[SamplePlan, float | None]]()
@@ -77,7 +79,7 @@ def _each_damage(method: Solve, inputs: RecoveryInputs, settings: RecoverySettin
     if settings.objective == "loss" and settings.metric != "travel-time":
         bounds = np.nan_to_num(bounds)
     bound = float(bounds @ inputs.sampled_damage.samples.probability)
-    return Outcome(
+    return MethodOutcome(
         {damage: plan for damage, (plan, _) in answers.items()},
         None if np.isnan(bound) or settings.method != "auto" else bound,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from resilopt.data.network.arrays import Flags, Floats, Ints
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.methods.search import new_search
 from resilopt.models.recovery.plan import RecoveryPlan
@@ -118,10 +118,10 @@ def _swapped_towards(priority_list: Ints, target: Ints, kept: Flags) -> Ints:
 
 def method(
     algorithm: Algorithm, paper: EvolutionTuning
-) -> Callable[[RecoveryInputs, RecoverySettings, Run], Outcome[RecoveryPlan]]:
+) -> Callable[[RecoveryInputs, RecoverySettings, Run], MethodOutcome[RecoveryPlan]]:
     """The algorithm as a method, with the evaluator that `auto` uses."""
 
-    def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
+    def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
         search, parameters, jobs = new_search(inputs, run), paper.under(settings), inputs.jobs
         if settings.may_wait:
             search.allow_waiting()
@@ -134,6 +134,6 @@ def method(
                 best, last_gain = value, generation
             if run.stopped or generation >= min(parameters.generations, last_gain + parameters.stall):
                 break
-        return Outcome(RecoveryPlan.of(search.jobs, search.priority_list), summary={"generations": generation})
+        return MethodOutcome(RecoveryPlan.of(search.jobs, search.priority_list), summary={"generations": generation})
 
     return solve

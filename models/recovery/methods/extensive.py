@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from resilopt.models.common.method import Outcome, is_users_model
+from resilopt.models.common.method import MethodOutcome, is_users_model
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.methods.auto import best_plan
 from resilopt.models.recovery.methods.search import EFFORT_PER_SECOND
@@ -19,16 +19,16 @@ from resilopt.solvers import Run, Status, UsageError, solve_model
 from resilopt.solvers.run import Stopped
 
 
-def build_and_solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
+def build_and_solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
     """If the time runs out while building, the plan is the one that the solver would have started from."""
     try:
         with run.building():
             return solve(inputs, build(inputs), run)
     except Stopped:
-        return Outcome(short_search(inputs, run), fallback="annealing")
+        return MethodOutcome(short_search(inputs, run), fallback="annealing")
 
 
-def solve(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[RecoveryPlan]:
+def solve(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[RecoveryPlan]:
     """A model that came through build() may hold the user's reasons to wait. Ours has none, so its gaps are closed."""
     if is_users_model(model):
         outcome = _as_it_stands(inputs, model, run)
@@ -71,7 +71,7 @@ def _waiting_hint(inputs: RecoveryInputs, model: pyo.ConcreteModel) -> str:
     )
 
 
-def _as_it_stands(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[RecoveryPlan]:
+def _as_it_stands(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[RecoveryPlan]:
     steps, doubts = steps_of(inputs), []
     if not steps.exact:
         doubts.append(f"Times were rounded up to steps of {steps.length:g}, so the model's bound does not hold.")
@@ -85,7 +85,7 @@ def _as_it_stands(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) ->
         bound, rate = solution.bound, inputs.goal.rate
         if bound is not None and rate and inputs.settings.objective == "loss":  # `owed` leaves out what Braess gains
             bound += min(0.0, shortfall_range(inputs)[0]) * math.expm1(rate * steps.total * steps.length) / rate
-        outcome = Outcome(plan, bound, infeasible=solution.status == Status.INFEASIBLE)
+        outcome = MethodOutcome(plan, bound, infeasible=solution.status == Status.INFEASIBLE)
     notes = [*doubts, *([f"The model: {model.doc}"] if inputs.routing == "ue" and model.doc else [])]
     return replace(outcome, bound=None if doubts else outcome.bound, notes=notes)
 
@@ -98,7 +98,7 @@ def plan_in(inputs: RecoveryInputs, model: pyo.ConcreteModel) -> RecoveryPlan:
     return RecoveryPlan(jobs.by_start(start + jobs.duration), start + jobs.duration)
 
 
-def _dinkelbach(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[RecoveryPlan]:
+def _dinkelbach(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[RecoveryPlan]:
     """Each solve sets `ratio` to the last plan's value. A plan's value is ratio + (objective − ratio) / (1 − lost)."""
     best, least, bound, kept = None, math.inf, -math.inf, max(1 - model.lost.ub, 1e-9)
     while True:
@@ -107,13 +107,13 @@ def _dinkelbach(inputs: RecoveryInputs, model: pyo.ConcreteModel, run: Run) -> O
         if solution.bound is not None:
             bound = max(bound, ratio + min((solution.bound - ratio) / area for area in (kept, 1 - model.lost.lb)))
         if not solution.found:
-            return Outcome(best, bound, infeasible=solution.status == Status.INFEASIBLE)
+            return MethodOutcome(best, bound, infeasible=solution.status == Status.INFEASIBLE)
         plan = plan_in(inputs, model)
         value = _value(inputs, plan)
         if value >= least:
-            return Outcome(best, bound)
+            return MethodOutcome(best, bound)
         best, least = plan, value
         run.record(least, bound)
         if run.closed(least, bound) or run.stopped:
-            return Outcome(best, bound)
+            return MethodOutcome(best, bound)
         model.ratio.set_value(least)

@@ -13,7 +13,7 @@ from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from pymoo.problems.static import StaticProblem
 
 from resilopt.data.network.arrays import Ints
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.recovery.inputs import RecoveryInputs
 from resilopt.models.recovery.measures import SRT
 from resilopt.models.recovery.methods.evolution import EvolutionTuning
@@ -25,7 +25,7 @@ from resilopt.solvers import Run
 _DEFAULTS = EvolutionTuning(100, 500, math.inf, 0.9, 0.3)
 
 
-def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outcome[RecoveryPlan]:
+def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> MethodOutcome[RecoveryPlan]:
     """The plan returned is the best of all those tried, by the user's objective."""
     search, jobs = new_search(inputs, run), inputs.jobs
     by_skew, front = search.goal._replace(kind=SRT), search.priority_list[None, :]
@@ -37,7 +37,7 @@ def solve(inputs: RecoveryInputs, settings: RecoverySettings, run: Run) -> Outco
         algorithm.tell(infills=children)
         front = _lists(algorithm.opt)[np.unique(algorithm.opt.get("F"), axis=0, return_index=True)[1]]
     table = front_table(inputs, ((priority_list, False) for priority_list in front))
-    return Outcome(RecoveryPlan.of(jobs, search.priority_list), tables={"front": table})
+    return MethodOutcome(RecoveryPlan.of(jobs, search.priority_list), tables={"front": table})
 
 
 def _algorithm(space: Any, parameters: EvolutionTuning, seed: int) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resilopt.data.network.arrays import Flags
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.relief_network.inputs import MOST_STATES, ReliefInputs
 from resilopt.models.relief_network.methods.options import RankedOptions, Value, best_options, local_search
 from resilopt.models.relief_network.plan import ReliefPlan, with_states
@@ -33,21 +33,21 @@ class OptionSearchTuning:
 _TUNING = OptionSearchTuning()
 
 
-def solve(inputs: ReliefInputs, run: Run) -> Outcome[ReliefPlan]:
+def solve(inputs: ReliefInputs, run: Run) -> MethodOutcome[ReliefPlan]:
     if refusal := hopeless(inputs, run):
         return refusal
     states = listed_states(inputs, run.share(_TUNING.share_for_states))
     return _over_draws(inputs, run) if states is None else _over_listed_states(inputs, states, run)
 
 
-def hopeless(inputs: ReliefInputs, run: Run) -> Outcome[ReliefPlan] | None:
+def hopeless(inputs: ReliefInputs, run: Run) -> MethodOutcome[ReliefPlan] | None:
     """The outcome where even the intact network cannot meet the needs. Also asks for the budget before any work."""
     inputs.affordable(inputs.nothing)
     intact = inputs.designs.of([0], _at_least_a_moment(run))[0] if inputs.needs else None
     if intact is None or np.isfinite(intact.length):
         return None
     note = "Even the intact network cannot carry the pairs' demand within its capacity and travel_time_limit."
-    return Outcome(
+    return MethodOutcome(
         None, infeasible=True, notes=[f"{note} Raise the limit, lower the demand, or set service = partial."]
     )
 
@@ -62,7 +62,7 @@ def _at_least_a_moment(run: Run) -> Run:
     return run if run.remaining > _TUNING.moment else run.unhurried().within(_TUNING.moment)
 
 
-def _over_listed_states(inputs: ReliefInputs, states: BridgeStates, run: Run) -> Outcome[ReliefPlan]:
+def _over_listed_states(inputs: ReliefInputs, states: BridgeStates, run: Run) -> MethodOutcome[ReliefPlan]:
     complete = states.kind == "all" and not states.unsolved.any()
     monotone = complete and inputs.designs.monotone
 
@@ -83,7 +83,7 @@ def _over_listed_states(inputs: ReliefInputs, states: BridgeStates, run: Run) ->
         return _no_option(proven=proven == np.inf)
     bound = proven if complete else _bound_from_unfinished(inputs, states)
     table = _ranking(inputs, options, value, _range_of(inputs, value, monotone))
-    return Outcome(with_states(inputs, options[0], states, run), bound, tables={"ranking": table}, notes=notes)
+    return MethodOutcome(with_states(inputs, options[0], states, run), bound, tables={"ranking": table}, notes=notes)
 
 
 def _bound_from_unfinished(inputs: ReliefInputs, states: BridgeStates) -> float | None:
@@ -93,7 +93,7 @@ def _bound_from_unfinished(inputs: ReliefInputs, states: BridgeStates) -> float 
     return float(states.probabilities(inputs.high) @ states.least_lengths)
 
 
-def _over_draws(inputs: ReliefInputs, run: Run) -> Outcome[ReliefPlan]:
+def _over_draws(inputs: ReliefInputs, run: Run) -> MethodOutcome[ReliefPlan]:
     """All options meet the same draws. Networks already solved guide the search; each proposal is then solved."""
     draws, search_run, monotone = Draws(inputs, 0), run.share(_TUNING.share_for_search), inputs.designs.monotone
     tried: dict[bytes, float] = {}
@@ -124,12 +124,12 @@ def _over_draws(inputs: ReliefInputs, run: Run) -> Outcome[ReliefPlan]:
     # The case's own samples are the whole distribution, so there retrofitting everything gives a bound.
     bound = extremes[0] if inputs.failures and extremes else None
     plan = with_states(inputs, options[0], None, _at_least_a_moment(run))
-    return Outcome(plan, bound, tables={"ranking": table}, notes=[note])
+    return MethodOutcome(plan, bound, tables={"ranking": table}, notes=[note])
 
 
-def _no_option(*, proven: bool) -> Outcome[ReliefPlan]:
+def _no_option(*, proven: bool) -> MethodOutcome[ReliefPlan]:
     note = "No option within the budget was found to keep failure_limit. Raise one of the two."
-    return Outcome(None, infeasible=proven, notes=[note])
+    return MethodOutcome(None, infeasible=proven, notes=[note])
 
 
 def _range_of(inputs: ReliefInputs, value: Value, monotone: bool) -> tuple[float, float] | None:

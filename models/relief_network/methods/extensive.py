@@ -1,6 +1,6 @@
 """The explicit model of the choice of option, by the solver alone."""
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.common.retrofit_choice import choice_in
 from resilopt.models.relief_network import model
 from resilopt.models.relief_network.inputs import ReliefInputs
@@ -18,16 +18,16 @@ def every_state(inputs: ReliefInputs, run: Run) -> BridgeStates:
     return states
 
 
-def solve(inputs: ReliefInputs, run: Run) -> Outcome[ReliefPlan]:
+def solve(inputs: ReliefInputs, run: Run) -> MethodOutcome[ReliefPlan]:
     """Building needs the states solved, and that counts against the time limit too."""
     if refusal := hopeless(inputs, run):
         return refusal
     states = every_state(inputs, run)
     if states.unsolved.any():
-        return Outcome(None)
+        return MethodOutcome(None)
     with run.building():
         built = model.build(inputs, states)
     solution = solve_model(built, run, report=True)
     if (option := run.world.broadcast(choice_in(built) if solution.found else None)) is None:
-        return Outcome(None, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
-    return Outcome(with_states(inputs, option, states, run), solution.bound)
+        return MethodOutcome(None, solution.bound, infeasible=solution.status == Status.INFEASIBLE)
+    return MethodOutcome(with_states(inputs, option, states, run), solution.bound)

@@ -7,7 +7,7 @@ import numpy as np
 from resilopt.data.network.arrays import Flags
 from resilopt.models.common.front import FrontPoint, sweep_budgets
 from resilopt.models.common.limits import affordable
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.retrofit.inputs import RetrofitInputs
 from resilopt.models.retrofit.methods.supermodular import SupermodularKnapsack
 from resilopt.models.retrofit.plan import unaffordable
@@ -19,7 +19,7 @@ from resilopt.solvers import Run
 _FRONT_GAP = 1e-8
 
 
-def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outcome[Flags]:
+def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> MethodOutcome[Flags]:
     if refusal := unaffordable(inputs):
         return refusal
     knapsack = SupermodularKnapsack(inputs.objective, inputs.low, inputs.high, inputs.cost)
@@ -29,7 +29,7 @@ def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outco
 
     best = solve_at(inputs.budget, None, run.share(0.5 if settings.front_points else 1))
     if not settings.front_points:
-        return Outcome(best.plan, best.bound)
+        return MethodOutcome(best.plan, best.bound)
     budgets = np.linspace(inputs.cost @ inputs.included, inputs.cost @ ~inputs.excluded, settings.front_points).tolist()
     fits, gap = partial(affordable, inputs.cost), min(run.gap, _FRONT_GAP)
     front = sweep_budgets(budgets, solve_at, fits, run, maximize=True, known=[best], gap=gap, time_factor=2)
@@ -39,7 +39,7 @@ def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outco
     note = f"{unproven} of the front's {len(front)} points were not proven in time; its column bound says how close."
     fitting = [point for point in (best, *front) if point.plan is not None and fits(point.plan, inputs.budget)]
     chosen = max(fitting, key=lambda point: point.value).plan
-    return Outcome(chosen, best.bound, tables={"front": table}, notes=[note] if unproven else [])
+    return MethodOutcome(chosen, best.bound, tables={"front": table}, notes=[note] if unproven else [])
 
 
 def greedy(inputs: RetrofitInputs) -> Flags | None:

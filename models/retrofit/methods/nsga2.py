@@ -13,7 +13,7 @@ from pymoo.problems.static import StaticProblem
 
 from resilopt.data.network.arrays import Flags
 from resilopt.models.common.limits import affordable
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.retrofit.inputs import RetrofitInputs
 from resilopt.models.retrofit.plan import unaffordable
 from resilopt.models.retrofit.score import front_table
@@ -21,7 +21,7 @@ from resilopt.models.retrofit.settings import RetrofitSettings
 from resilopt.solvers import Run
 
 
-def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outcome[Flags]:
+def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> MethodOutcome[Flags]:
     if refusal := unaffordable(inputs):
         return refusal
     search = Problem(n_var=max(3, len(inputs.cost)), n_obj=2, xl=0, xu=1, vtype=bool)  # crossover needs 3 genes
@@ -39,7 +39,7 @@ def solve(inputs: RetrofitInputs, settings: RetrofitSettings, run: Run) -> Outco
                 best, best_value = plan, value
         front = list(np.unique(_plans(inputs, algorithm.opt), axis=0))
         run.record(best_value)
-    return Outcome(best, tables={"front": front_table(inputs, front).sort_values("cost")})
+    return MethodOutcome(best, tables={"front": front_table(inputs, front).sort_values("cost")})
 
 
 def _algorithm(search: Any, settings: RetrofitSettings) -> Any:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.common.status import STOPPED_NOTE
 from resilopt.models.travel_time.inputs import TravelTimeInputs
 from resilopt.models.travel_time.methods.evaluator import leaving_time_to_score
@@ -18,7 +18,7 @@ from resilopt.solvers import Run
 from resilopt.solvers.run import Stopped
 
 
-def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> Outcome[TravelTimePlan]:
+def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> MethodOutcome[TravelTimePlan]:
     whole, run = run, leaving_time_to_score(inputs, run)
     search = TravelTimeSearch(inputs, run)
     with suppress(Stopped):
@@ -39,7 +39,7 @@ def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> O
         )
     if run.stopped and not search.closed and not run.interrupted and not whole.stopped:
         notes.append(STOPPED_NOTE)
-    return Outcome(search.plan, search.bound, notes=notes)
+    return MethodOutcome(search.plan, search.bound, notes=notes)
 
 
 def _restart(search: TravelTimeSearch) -> None:

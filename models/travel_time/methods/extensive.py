@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from resilopt.decomposition import extensive_form
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.travel_time.actions import levels_in
 from resilopt.models.travel_time.inputs import TravelTimeInputs
 from resilopt.models.travel_time.methods.evaluator import AssignmentEvaluator, leaving_time_to_score
@@ -19,7 +19,7 @@ from resilopt.solvers.run import Stopped
 _NOTABLE_ERROR, _NOTABLE_LEVEL = 0.05, 1e-4
 
 
-def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> Outcome[TravelTimePlan]:
+def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> MethodOutcome[TravelTimePlan]:
     """The solver's own bound holds for the approximation only, so the bound here is the relaxation's."""
     program, run = program_of(inputs), leaving_time_to_score(inputs, run)
     relaxed = relaxed_outcome(inputs, run)
@@ -34,23 +34,23 @@ def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> O
     return relaxed if solution.objective is None else _outcome(inputs, model, solution.objective, relaxed.bound, run)
 
 
-def solve_edited(inputs: TravelTimeInputs, model: pyo.ConcreteModel, run: Run) -> Outcome[TravelTimePlan]:
+def solve_edited(inputs: TravelTimeInputs, model: pyo.ConcreteModel, run: Run) -> MethodOutcome[TravelTimePlan]:
     """There is no fallback, since the relaxation's plan knows nothing of the user's constraints."""
     run = leaving_time_to_score(inputs, run)
     bound, solution = relaxed_outcome(inputs, run).bound, solve_model(model, run, warm_start=True)
     if solution.objective is None:
-        return Outcome(None, bound, infeasible=solution.status == Status.INFEASIBLE)
+        return MethodOutcome(None, bound, infeasible=solution.status == Status.INFEASIBLE)
     return _outcome(inputs, model, solution.objective, bound, run)
 
 
 def _outcome(
     inputs: TravelTimeInputs, model: pyo.ConcreteModel, modelled: float, bound: float | None, run: Run
-) -> Outcome[TravelTimePlan]:
+) -> MethodOutcome[TravelTimePlan]:
     levels = levels_in(model, inputs)
     plan = scaled_to_limits(inputs, levels)
     true = AssignmentEvaluator(inputs, run.unhurried()).expected(capacities(inputs, plan))
     summary = {"fallback": False, "model_objective": modelled}
-    return Outcome(plan, bound, summary=summary, notes=_notes(levels, plan, modelled, true))
+    return MethodOutcome(plan, bound, summary=summary, notes=_notes(levels, plan, modelled, true))
 
 
 def _notes(levels: TravelTimePlan, plan: TravelTimePlan, modelled: float, true: float) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from resilopt.decomposition import HedgingAnswer, HedgingStep, progressive_hedging
 from resilopt.decomposition.hedging.scenario_solver import ScenarioSolver
 from resilopt.decomposition.program import ROOT, Decisions, TreeNode
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.travel_time import actions, model
 from resilopt.models.travel_time.inputs import TravelTimeInputs
 from resilopt.models.travel_time.methods.evaluator import AssignmentEvaluator, leaving_time_to_score
@@ -25,7 +25,7 @@ from resilopt.solvers.run import Stopped
 _Places = dict[tuple[TreeNode, str], tuple[str, tuple[int, ...]]]
 
 
-def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> Outcome[TravelTimePlan]:
+def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> MethodOutcome[TravelTimePlan]:
     """Ranks share the scenarios. The root alone scores candidates, and its outcome is the one that counts."""
     run, places, piecewise = leaving_time_to_score(inputs, run), _places(inputs), settings.subproblems == "piecewise"
     program = model.program(inputs) if piecewise else model.shared_program(inputs)
@@ -48,7 +48,7 @@ def solve(inputs: TravelTimeInputs, settings: TravelTimeSettings, run: Run) -> O
     if not tried:
         return relaxed
     _, best = min(tried, key=lambda candidate: candidate[0])
-    return Outcome(best, relaxed.bound, summary={"fallback": False, "iterations": result.counts["iterations"]})
+    return MethodOutcome(best, relaxed.bound, summary={"fallback": False, "iterations": result.counts["iterations"]})
 
 
 def _places(inputs: TravelTimeInputs) -> _Places:

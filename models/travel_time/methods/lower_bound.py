@@ -8,7 +8,7 @@ import numpy as np
 
 from resilopt.data.network.arrays import Floats
 from resilopt.decomposition.branch_and_bound import NodeQueue
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.travel_time.inputs import Actions, TravelTimeInputs
 from resilopt.models.travel_time.methods.master import MasterSolution
 from resilopt.models.travel_time.methods.search import TravelTimeSearch
@@ -37,7 +37,7 @@ class _PreparationNode(NamedTuple):
     error: Floats
 
 
-def relaxed_outcome(inputs: TravelTimeInputs, run: Run) -> Outcome[TravelTimePlan]:
+def relaxed_outcome(inputs: TravelTimeInputs, run: Run) -> MethodOutcome[TravelTimePlan]:
     """The bound, for a method that proves none itself, and a plan to fall back on, in a part of the run's time."""
     search = TravelTimeSearch(
         inputs, run.within(min(BOUND.side_share * run.remaining, BOUND.side_seconds), silent=True)
@@ -46,7 +46,7 @@ def relaxed_outcome(inputs: TravelTimeInputs, run: Run) -> Outcome[TravelTimePla
         SystemOptimumBound(search).branch()
     run.record(None, search.bound)
     note = "The relaxation is the first step of method auto, which improves on its plan."
-    return Outcome(search.plan, search.bound, summary={"fallback": True}, notes=[note], fallback="relaxation")
+    return MethodOutcome(search.plan, search.bound, summary={"fallback": True}, notes=[note], fallback="relaxation")
 
 
 class SystemOptimumBound:

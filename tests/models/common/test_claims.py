@@ -8,7 +8,7 @@ import pytest
 import resilopt as ro
 from resilopt.cli.main import run
 from resilopt.models.common.limits import affordable, within_limit
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.models.common.status import status_and_bound
 from resilopt.solvers import Run
 from tests.support import CASES
@@ -35,8 +35,8 @@ def misled(road, fault, *, always=False):
             nothing = np.zeros_like(outcome.plan)
             run.record(None, value := self._score(nothing, run).objective)
             return {
-                "infeasible": Outcome(None, infeasible=True),
-                "false optimum": Outcome(nothing, value),
+                "infeasible": MethodOutcome(None, infeasible=True),
+                "false optimum": MethodOutcome(nothing, value),
                 "false bound": replace(outcome, bound=value),
             }[fault]
 
@@ -64,7 +64,7 @@ def test_a_claim_that_stays_wrong_is_withdrawn_and_the_plan_goes_under_its_own_m
 @pytest.mark.parametrize("unit", [1e-8, 1.0, 1e12])
 def test_status_does_not_depend_on_units(unit):
     def claimed(bound):
-        return status_and_bound("minimize", Outcome("plan", bound * unit), unit, Run())[:2]
+        return status_and_bound("minimize", MethodOutcome("plan", bound * unit), unit, Run())[:2]
 
     assert claimed(0.95) == ("feasible", 0.95 * unit)
     assert claimed(1 + 1e-8) == ("optimal", unit)

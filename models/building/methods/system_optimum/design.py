@@ -21,7 +21,7 @@ from resilopt.models.building.plan import BuildingPlan
 from resilopt.models.building.scenario import BuildingScenario, Routing
 from resilopt.models.building.tuning import TUNING
 from resilopt.models.common.limits import affordable
-from resilopt.models.common.method import Outcome
+from resilopt.models.common.method import MethodOutcome
 from resilopt.solvers import Run
 
 _FINISHED = 1e-9  # rounding, in a gap that has closed to its slack
@@ -81,7 +81,7 @@ class SystemOptimumDesign:
         self._branching = False  # whether a design may have more than its first nodes
         self._provable = np.inf  # the least bound of a design that could not be raised to the cutoff
 
-    def solve(self, budget: float) -> Outcome[BuildingPlan]:
+    def solve(self, budget: float) -> MethodOutcome[BuildingPlan]:
         inputs, run = self._inputs, self._run
         search, leader = DesignSearch(inputs, budget), greedy_design(inputs, budget, run)
         self._bound = inputs.combined(self._limits())
@@ -94,7 +94,7 @@ class SystemOptimumDesign:
             self._bound = max(self._bound, found.bound or 0.0)
             run.record(self._value, self._bound)
             if found.built is None and self._best is None:
-                return Outcome(None, found.bound, infeasible=found.infeasible)
+                return MethodOutcome(None, found.bound, infeasible=found.infeasible)
             if found.built is not None:
                 leader = found.built
                 self._turn(leader, np.zeros(len(self._caches)))
@@ -103,7 +103,7 @@ class SystemOptimumDesign:
         plan = None if self._best is None else self._plan(self._best)
         bound = max(self._bound, inputs.combined(self._limits()))
         stuck = self._branching and self._provable < np.inf and not (run.stopped or run.closed(self._value, bound))
-        return Outcome(plan, bound, notes=[_TOO_MANY_ROUTES] if stuck else [])
+        return MethodOutcome(plan, bound, notes=[_TOO_MANY_ROUTES] if stuck else [])
 
     def _limits(self) -> list[float]:
         everything = np.ones(len(self._inputs.cost), dtype=bool)
@@ -228,7 +228,7 @@ class SystemOptimumDesign:
         return BuildingPlan(built & np.isin(np.arange(len(built)), used), tuple(routings))
 
 
-def solve(inputs: BuildingInputs, budget: float, run: Run) -> Outcome[BuildingPlan]:
+def solve(inputs: BuildingInputs, budget: float, run: Run) -> MethodOutcome[BuildingPlan]:
     return SystemOptimumDesign(inputs, run).solve(budget)
 
 
