@@ -205,8 +205,8 @@ class ScaledProgram:
         self._highs.changeObjectiveOffset(self._offset / unit)
 
     def _fit_objective_unit(self) -> None:
-        if self._costs_changed and (change := objective_unit(self._scaled_cost())) != 1:
-            self._set_objective_unit(self._scaling.objective * change)
+        if self._costs_changed and objective_unit(self._scaled_cost()) != 1:
+            self._set_objective_unit(objective_unit(self._cost * self._scaling.column))
         self._costs_changed = False
 
     def _scaled_cost(self) -> Floats:

@@ -86,6 +86,9 @@ def scaling_of(program: LinearProgram, row_name: Callable[[int], str], *, sparin
     matrix, column, row = program.matrix, np.ones(columns), np.ones(rows)
     if not (sparingly or _is_ordinary(program)):
         column, row = (_units(sizes) for sizes in _typical_sizes(program))
+        # Nothing gives such a column a size, and in too small a unit its cost would pass for 0.
+        is_empty = (np.bincount(matrix.indices, matrix.data != 0, columns) == 0) & ~program.integer
+        column[is_empty & ~_stated(program.lower) & ~_stated(program.upper)] = column.max(initial=1.0)
         matrix = scaled_matrix(matrix, column, row)
     reach = np.maximum(np.abs(program.lower), np.abs(program.upper)) / column
     row = row * fitting_units(matrix, reach, row_name)

@@ -8,8 +8,8 @@ import resilopt.decomposition as rd
 from tests.decomposition.test_benders_phases import tune
 
 
-def depots(demand, chances, penalty):
-    """Two depots are stocked for two towns, whose unmet demand costs the penalty."""
+def depots(demand, chances, penalty, *, forgotten=False):
+    """Two depots are stocked for two towns, whose unmet demand costs the penalty. A `forgotten` row limits sales."""
     model, places, cost = pyo.ConcreteModel(), range(2), [[1, 1.7], [1.5, 0.6]]
     model.demand = pyo.Param(places, initialize=1, mutable=True)
     model.stock, model.unmet = (pyo.Var(places, bounds=(0, None)) for _ in range(2))
@@ -20,6 +20,9 @@ def depots(demand, chances, penalty):
     model.cost = pyo.Objective(
         expr=model.stock[0] + 1.2 * model.stock[1] + transport + penalty * sum(model.unmet.values())
     )
+    if forgotten:
+        model.sold = pyo.Var(bounds=(0, None))
+        model.cost.expr -= 2 * model.sold
     names = dict(zip(map(str, range(len(demand))), chances, strict=True))
     return rd.ParametricProgram(model, names, "stock", {"demand": np.array(demand, dtype=float)})
 
@@ -37,3 +40,10 @@ def test_a_huge_first_scenario_does_not_blur_the_others(monkeypatch):
     tune(monkeypatch, least_simplex_size=0)
     result = rd.l_shaped(depots([[1e9, 1e9], *demand], [0] + [1 / 60] * 60, 20), gap=1e-6)
     assert (result.objective, result.bound) == pytest.approx((true, true), rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 1e9])
+def test_a_profit_that_nothing_limits_is_unbounded_at_any_size(size):
+    program = depots([[size, size], [2 * size, size]], [0.5, 0.5], 20, forgotten=True)
+    with pytest.raises(rd.SubproblemError, match="unbounded"):
+        rd.l_shaped(program)

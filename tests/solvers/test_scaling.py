@@ -200,3 +200,14 @@ def test_constraints_are_found_after_others_are_deleted():
     assert compiled.solve().objective == pytest.approx(8)
     with pytest.raises(UsageError, match="needs_plant has been deleted"):
         compiled.rows([model.needs_plant])
+
+
+def test_new_costs_get_a_unit_of_their_own_and_not_a_multiple_of_the_last():
+    # min tiny·x, then the largest of three costs is 1e6 times the others, which must still decide the optimum.
+    ones, lower, upper = np.ones((1, 3)), np.zeros(3), np.ones(3)
+    program = LinearProgram(np.full(3, 1e-9), lower, upper, np.zeros(3, dtype=bool), csr_array(ones), *np.ones((2, 1)))
+    lp = Resolvable(program)
+    lp.solve()
+    lp.set_costs(np.arange(3), np.array([1e3, 1.0, 1e-3]))
+    assert lp.solve().objective == pytest.approx(1e-3)
+    assert lp._scaling.objective == Resolvable(replace(program, cost=np.array([1e3, 1.0, 1e-3])))._scaling.objective
