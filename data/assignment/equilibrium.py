@@ -24,6 +24,7 @@ _BALANCE_TO_IF_SLOW = 0.003
 _FIRST_SWEEPS, _MOST_SWEEPS = 4, 400
 # New origins are loaded in groups, each at the costs that those before it leave.
 _LEAST_GROUP, _MOST_GROUPS = 32, 10
+_TIE_BREAK = 1 + 1e-9  # on the cost of an unused arc, so that trees prefer those in use
 _NEARLY_FREE = 1e-3  # of the mean arc's cost
 
 
@@ -91,6 +92,6 @@ def settled_segments(
     """The PAS of an equilibrium, and its origin flows without the last traces on dearer segments."""
     flows = equilibrium.origin_flows.copy()
     loads = total_loads(costs, background, flows)
-    trees = graph.trees(loads.cost, table.origins)
+    trees = graph.trees(np.where(loads.flow > 0, loads.cost, loads.cost * _TIE_BREAK), table.origins)
     first, arcs, _, _ = off_tree(graph.star, table, loads.cost, trees, flows)
     return find_segments(graph.star, table, costs, trees, first, arcs, loads, flows), flows
