@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -10,6 +11,9 @@ from resilopt.kernels import on_loading_numba
 from resilopt.solvers.mpi import current_world
 
 _NOTICE = "Compiling numerical code for its first use. Later runs skip this, and it does not count against time_limit."
+
+on_first_compilation: list[Callable[[], None]] = []
+"""Called when this process first has to compile a kernel."""
 
 
 class _Stopwatch:
@@ -25,6 +29,8 @@ class _Stopwatch:
         self.depth += 1
         if not self.announced and str(event.data["dispatcher"].py_func.__module__).startswith("resilopt."):
             self.announced = True
+            while on_first_compilation:
+                on_first_compilation.pop()()
             if current_world().is_root:
                 logging.getLogger("resilopt").warning(_NOTICE)
 

@@ -25,6 +25,7 @@ def command(case: str, out: Path, time_limit: float | None, as_json: bool, **fla
     replacement costs. Any other setting goes under [investment], [retrofit], [emergency] or [recovery] in case.toml.
     """
     from resilopt.cli.console import say, say_json, say_result, showing_progress
+    from resilopt.cli.precompile import precompiling
     from resilopt.data.io.loading import open_case
     from resilopt.report.folder import check_destination
     from resilopt.road_plan import investment_lacks, plan
@@ -32,7 +33,7 @@ def command(case: str, out: Path, time_limit: float | None, as_json: bool, **fla
 
     check_destination(out)
     with ExitStack() as until_saved:
-        with showing_progress("plan") as show:
+        with showing_progress("plan") as show, precompiling():
             opened, choice = open_case(case), given({"budget": flags["budget"], "seed": flags["seed"]})
             # From here on, one Ctrl-C ends the search, if it still runs, and the plan is shown and saved.
             until_saved.enter_context(Run().catching_interrupts())
