@@ -203,11 +203,12 @@ def test_constraints_are_found_after_others_are_deleted():
 
 
 def test_new_costs_get_a_unit_of_their_own_and_not_a_multiple_of_the_last():
-    # min tiny·x, then the largest of three costs is 1e6 times the others, which must still decide the optimum.
-    ones, lower, upper = np.ones((1, 3)), np.zeros(3), np.ones(3)
-    program = LinearProgram(np.full(3, 1e-9), lower, upper, np.zeros(3, dtype=bool), csr_array(ones), *np.ones((2, 1)))
+    # In a unit of the median cost, the two small ones would differ by less than the solver's dual tolerance.
+    first, then = np.full(5, 1e-9), np.array([1e5, 1e5, 1e5, 0.015, 0.01])
+    row = csr_array(np.ones((1, 5)))
+    program = LinearProgram(first, np.zeros(5), np.ones(5), np.zeros(5, dtype=bool), row, np.ones(1), np.ones(1))
     lp = Resolvable(program)
     lp.solve()
-    lp.set_costs(np.arange(3), np.array([1e3, 1.0, 1e-3]))
-    assert lp.solve().objective == pytest.approx(1e-3)
-    assert lp._scaling.objective == Resolvable(replace(program, cost=np.array([1e3, 1.0, 1e-3])))._scaling.objective
+    lp.set_costs(np.arange(5), then)
+    assert lp.solve().objective == pytest.approx(0.01)
+    assert lp._scaling.objective == Resolvable(replace(program, cost=then))._scaling.objective
