@@ -188,3 +188,13 @@ def test_command(tmp_path, capsys):
     assert table["flow"] @ table["time"] == pytest.approx(570)
     assert run(["assign", str(CASES / "detour"), "--behaviour", "so"]) == 0
     assert "System optimum" in capsys.readouterr().out
+
+
+def test_an_unused_link_that_ties_with_a_constant_one_changes_no_slope():
+    # All five trips take 3, the constant link's time, whatever the capacity of the link that takes 1 + x.
+    links = [("a-unused", "s", "t", 1, 3, 1, 1), ("busy", "s", "t", 1, 1, 1, 1), ("constant", "s", "t", 1, 3, 0, 1)]
+    traffic = traffic_of(road_case(links, [("s", "t", 5)]))
+    flows = {"a-unused": 0.0, "busy": 2.0, "constant": 3.0}
+    start = np.array([[*(flows[link] for link in traffic.network.link_ids), 5.0, 0.0]])
+    loading = traffic.intact.situation.load(traffic.capacity, start=start)
+    assert (loading.total, *loading.capacity_slopes()) == pytest.approx((15, 0, 0, 0), abs=1e-9)
