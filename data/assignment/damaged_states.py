@@ -95,13 +95,7 @@ class TravelTimes:
 
     def loading(self, share: Floats, gap: float = SCORING_GAP, stop: Callable[[], bool] | None = None) -> Loading:
         """The state's flows, assigned anew."""
-        loading = self._situation.load(
-            self.traffic.capacity * share,
-            system_optimum=self.routing == "so",
-            gap=gap,
-            start=self._start_for(share),
-            stop=stop,
-        )
+        loading = self._load(share, gap, self._start_for(share), stop)
         self.assignments += 1
         self._starts.keep(share, loading.origin_flows)
         reached = loading.equilibrium.relative_gap
@@ -119,9 +113,7 @@ class TravelTimes:
         for place, share in enumerate(shares):
             if stop and stop():
                 break
-            loading = self._situation.load(
-                self.traffic.capacity * share, system_optimum=self.routing == "so", gap=gap, start=start, stop=stop
-            )
+            loading = self._load(share, gap, start, stop)
             start, floors[place] = loading.origin_flows, _proven_floor(loading)
         return floors
 
@@ -136,6 +128,10 @@ class TravelTimes:
     @cached_property
     def _situation(self) -> Situation:
         return Situation(self.traffic, self.trips, np.zeros(len(self.traffic.graph.tail)), self.penalty)
+
+    def _load(self, share: Floats, gap: float, start: Floats | None, stop: Callable[[], bool] | None) -> Loading:
+        capacity = self.traffic.capacity * share
+        return self._situation.load(capacity, system_optimum=self.routing == "so", gap=gap, start=start, stop=stop)
 
     def _start_for(self, share: Floats) -> Floats | None:
         """At first, the flows that gave the penalty, if they had to."""

@@ -9,7 +9,7 @@ import numpy as np
 from resilopt.data.assignment.arrays import Costs, Segments, TripTable
 from resilopt.data.assignment.balancing import balance
 from resilopt.data.assignment.graph import RoutingGraph
-from resilopt.data.assignment.origin_flows import cancel_cycles, load_trees, misfits, off_tree, total_loads
+from resilopt.data.assignment.origin_flows import cancel_cycles, load_trees, off_tree, origins_to_reload, total_loads
 from resilopt.data.assignment.segments import find_segments
 from resilopt.data.network.arrays import Floats
 
@@ -59,7 +59,7 @@ def equilibrate(
     `costs` include the dummy arcs. `start` is another assignment's origin flows, whose trips' sizes may differ.
     """
     flows = np.zeros((len(table.origins), len(costs.free))) if start is None else start.copy()
-    star, unloaded = graph.star, misfits(table, costs.capacity, flows)
+    star, unloaded = graph.star, origins_to_reload(table, costs.capacity, flows)
     groups = min(math.ceil(len(unloaded) / _LEAST_GROUP), _MOST_GROUPS)
     for rows in (unloaded[group::groups].copy() for group in range(groups)):
         trees = graph.trees(total_loads(costs, background, flows).cost, table.origins[rows])

@@ -26,7 +26,7 @@ def total_loads(costs: Costs, background: Floats, flows: Floats) -> Loads:
 
 
 @kernel
-def misfits(table: TripTable, capacity: Floats, flows: Floats) -> Ints:
+def origins_to_reload(table: TripTable, capacity: Floats, flows: Floats) -> Ints:
     """Scale each origin's flows to its trips, and list the origins whose flows then still do not fit them."""
     ends, arcs = len(table.destinations), flows.shape[1] - 2 * len(table.destinations)
     found, count = np.empty(len(flows), np.int64), 0

@@ -150,8 +150,8 @@ class Situation:
         """Assign the trips at these link capacities: at user equilibrium, or at the `system_optimum`."""
         traffic = self.traffic
         costs = Costs(*traffic.costs[:3], capacity[traffic.network.arcs.link])
-        felt = self._felt(costs.capacity, system_optimum)
-        equilibrium = equilibrate(traffic.routing_graph, felt, self.table, self.background, gap, start, stop)
+        choice_costs = self._route_choice_costs(costs.capacity, system_optimum)
+        equilibrium = equilibrate(traffic.routing_graph, choice_costs, self.table, self.background, gap, start, stop)
         return Loading(self, costs, equilibrium, system_optimum)
 
     def all_or_nothing(self) -> Floats:
@@ -162,13 +162,13 @@ class Situation:
 
     def absorbed_flow(self, loading: "Loading") -> Floats:
         """As `sensitivity.absorbed_flow`, at this user equilibrium."""
-        felt = self._felt(loading.costs.capacity, system_optimum=False)
+        choice_costs = self._route_choice_costs(loading.costs.capacity, system_optimum=False)
         segments, flows = settled_segments(
-            self.traffic.routing_graph, felt, self.table, self.background, loading.equilibrium
+            self.traffic.routing_graph, choice_costs, self.table, self.background, loading.equilibrium
         )
         return absorbed_flow(segments, flows, loading.flow, priced(loading.costs, loading.flow)[1])
 
-    def _felt(self, capacity: Floats, system_optimum: bool) -> Costs:
+    def _route_choice_costs(self, capacity: Floats, system_optimum: bool) -> Costs:
         """The costs by which routes are chosen. The system optimum is the equilibrium of marginal costs."""
         free, delay, power, whole = self._with_dummy_arcs
         capacity = np.concatenate((capacity, whole[len(capacity) :]))

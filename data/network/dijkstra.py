@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm, compiled: the one search behind assignment, disjoint paths and min-cost flow."""
+"""Dijkstra's algorithm, compiled: the one search from a single source, behind disjoint paths and min-cost flow."""
 
 from typing import NamedTuple
 

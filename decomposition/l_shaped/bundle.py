@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from resilopt.decomposition.l_shaped.cuts import LinearCut
 from resilopt.decomposition.l_shaped.layout import RecourseLayout, recourse_layout
-from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue, unearned
+from resilopt.decomposition.l_shaped.recourse import INTEGRALITY, RecourseValue, savings_beyond_bounds
 from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
@@ -128,7 +128,7 @@ class Bundle:
         slopes = self._first_costs - duals.reshape(self._first_costs.shape)
         values = self._offsets + self._first_costs @ point
         values += self._by_scenario(self.cost * solution.values)
-        losses = values + self._by_scenario(unearned(self.cost, self.lower, self.upper, solution.values))
+        losses = values + self._by_scenario(savings_beyond_bounds(self.cost, self.lower, self.upper, solution.values))
         if len(self._integers):
             integers = solution.values[self._integers]
             losses[self._owners[self._integers[np.abs(integers - np.round(integers)) > INTEGRALITY]]] = np.inf

@@ -7,6 +7,7 @@ import numpy as np
 from resilopt.decomposition.pool import Subproblem
 from resilopt.decomposition.program import ROOT
 from resilopt.solvers.resolvable import Indices
+from resilopt.solvers.scaling import row_of_entries
 
 
 class RecourseLayout(NamedTuple):
@@ -26,7 +27,7 @@ def recourse_layout(subproblem: Subproblem) -> RecourseLayout:
     matrix, decisions = subproblem.arrays.matrix, subproblem.columns[ROOT]
     slot = np.full(matrix.shape[1], -1)
     slot[decisions] = subproblem.slots[ROOT]
-    row_of, in_w = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)), slot[matrix.indices] < 0
+    row_of, in_w = row_of_entries(matrix), slot[matrix.indices] < 0
     lengths = np.bincount(row_of[in_w], minlength=matrix.shape[0])
     in_t = ~in_w & (lengths > 0)[row_of]
     parts = (

@@ -65,7 +65,7 @@ class LinearRecourse:
             return RecourseValue()
         exact = not len(self._integers) or is_integral(solution.values[self._integers])
         arrays = self._subproblem.arrays
-        owed = unearned(arrays.cost, arrays.lower, arrays.upper, solution.values)
+        owed = savings_beyond_bounds(arrays.cost, arrays.lower, arrays.upper, solution.values)
         owed[self._columns] = 0.0
         loss = solution.objective + float(owed.sum()) if exact else np.inf
         return RecourseValue(solution.objective, loss, self._tangent(solution, point))
@@ -96,7 +96,7 @@ class LinearRecourse:
         return RecourseValue(np.inf, cuts=self._tangent(solution, point, feasibility=True))
 
 
-def unearned(cost: Floats, lower: Floats, upper: Floats, values: Floats) -> Floats:
+def savings_beyond_bounds(cost: Floats, lower: Floats, upper: Floats, values: Floats) -> Floats:
     """What each value saves by lying beyond its bound, within the solver's tolerance.
 
     Beside a large penalty that is not small, and the master would seek out the plans at which it happens.

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from resilopt.decomposition.l_shaped.bundle import Bundle, bundles_of
+from resilopt.decomposition.l_shaped.fixed_recourse import FixedRecourse
 from resilopt.decomposition.l_shaped.recourse import LinearRecourse, RecourseValue
 from resilopt.decomposition.l_shaped.tuning import TUNING
 from resilopt.decomposition.pool import ScenarioPool, Subproblem
 from resilopt.solvers import Run
 from resilopt.solvers.solution import Floats
-
-if TYPE_CHECKING:
-    from resilopt.decomposition.l_shaped.fixed_recourse import FixedRecourse
 
 
 class SecondStage:
@@ -72,20 +70,16 @@ class SecondStage:
         return self._simplex_failures <= TUNING.simplex_failures * (self._simplex_solves + len(self._pool.local))
 
     @cached_property
-    def _fixed_recourse(self) -> "FixedRecourse | None":
+    def _fixed_recourse(self) -> FixedRecourse | None:
         subproblems = list(self._pool.local.values())
         if self._parent:
             pays = bool(subproblems) and self._parent._fixed_recourse is not None
         else:
             size = sum(sum(one.arrays.matrix.shape) for one in subproblems)
             pays = len(subproblems) >= TUNING.least_simplex_scenarios and size >= TUNING.least_simplex_size
-        if not pays:
-            return None
-        from resilopt.decomposition.l_shaped.fixed_recourse import FixedRecourse  # numba is slow to load
+        return FixedRecourse.of(subproblems) if pays else None
 
-        return FixedRecourse.of(subproblems)
-
-    def _relax_fixed(self, fixed: "FixedRecourse", point: Floats, run: Run) -> dict[str, RecourseValue]:
+    def _relax_fixed(self, fixed: FixedRecourse, point: Floats, run: Run) -> dict[str, RecourseValue]:
         values: dict[str, RecourseValue] = {}
         for position, found in fixed.relax(point, run, self._last_infeasible):
             name = fixed.names[position]
